@@ -1,0 +1,172 @@
+"""What a running part is handed."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from windtail.core.errors import RunError, StudyError, shorten, show_run
+from windtail.core.evaluator import Evaluator
+from windtail.core.inputs.joint import Inputs
+from windtail.core.protocols import Array, Batch, Host, Progress, Sampler, Values
+from windtail.core.question import Question
+from windtail.core.runs import Runs
+from windtail.core.streams import Streams
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning, and whether it puts the number in question."""
+
+    code: str
+    message: str
+    doubtful: bool
+
+
+@contextmanager
+def silent(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """The `Progress` that shows nothing."""
+    yield lambda steps: None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """One study as its parts see it. `replace` and `within` derive a context for a sub-task."""
+
+    inputs: Inputs
+    question: Question
+    evaluator: Evaluator | None
+    """Runs the model that is held: the true one or a fitted surrogate. None on plain data."""
+    true_model: Evaluator | None
+    """Runs the true model, and counts toward `model_calls`. None where `[data]` stands for it."""
+    data: Runs | None
+    sampler: Sampler
+    streams: Streams
+    host: Host
+    batch_size: int
+    """About how many points to hold at once."""
+    progress: Progress = silent
+    cautions: list[Caution] = field(default_factory=list)
+    tolerates_failures: bool = False
+
+    @property
+    def stochastic(self) -> bool:
+        """Whether the model that is held takes a seed."""
+        return self.evaluator is not None and self.evaluator.stochastic
+
+    @property
+    def cheap(self) -> bool:
+        """Whether the model that is held can be run millions of times."""
+        return self.evaluator is not None and self.evaluator.model.cheap
+
+    def replace(self, **changes: Any) -> "Context":
+        """A changed copy. Its seeds start again, so it runs on common random numbers."""
+        return replace(self, **changes)
+
+    def within(self, *names: str | int) -> "Context":
+        """A copy whose streams, points and seeds are independent of this one's."""
+        return replace(self, streams=self.streams.within(*names))
+
+    def rng(self, *names: str | int) -> np.random.Generator:
+        """The stream of that name, from its start."""
+        return self.streams.rng(*names)
+
+    def create(self, kind: str, table: Any) -> Any:
+        return self.host.create(kind, table)
+
+    def warn(self, code: str, message: str, *, doubtful: bool = True) -> None:
+        """Add a warning to the result. The message should say what to do."""
+        if (caution := Caution(code, message, doubtful)) not in self.cautions:
+            self.cautions.append(caution)
+
+    def sample(self, n: int) -> Iterator[Batch]:
+        """n points from the study's sampler, each batch checked against the protocol."""
+        drawn = 0
+        for batch in self.sampler.sample(self, n):
+            _check_batch(batch, self.inputs.dimension)
+            drawn += len(batch.points)
+            if len(batch.points):
+                yield batch
+        if drawn != n:
+            raise RunError(f"the sampler gave {drawn:,} points when asked for {n:,}")
+
+    def evaluate(
+        self,
+        points: Array,
+        *,
+        seeds: Array | None = None,
+        advance: Callable[[int], None] = lambda runs: None,
+    ) -> Values:
+        """The inputs and the model's outputs at standard-normal `points`, `(n, d)`.
+
+        Each run gets the next seed of this context unless `seeds` are given.
+        """
+        if self.evaluator is None:
+            raise StudyError("this study has [data] but no model or surrogate to run")
+        values = self.inputs.from_normal(points)
+        failed, chosen = self.evaluator.failed, self._seeds if seeds is None else seeds
+        outputs = self.evaluator.run(values, len(points), chosen, advance)
+        if self.evaluator.failed > failed:
+            self._tolerate(self.evaluator)
+        return values | outputs
+
+    def response(self, values: Values) -> Array:
+        """`question.response`, with NaN dealt with as a failed run."""
+        response = self.question.response(values)
+        if not np.isfinite(response).all():
+            if self.question.limit_state is None:
+                response = np.where(np.isfinite(response), response, np.nan)
+            self._record_failures(values, np.isnan(response))
+        return response
+
+    def report_failed_runs(self) -> None:
+        """Warn of the runs of the held model that have failed so far."""
+        if self.evaluator is not None and self.evaluator.failed:
+            self.warn(
+                "failed-runs",
+                f"{self.evaluator.failed:,} of {self.evaluator.calls:,} runs failed; for one, "
+                f"{self.evaluator.failures[0]}. Mend them: no fit can use them, and sampling has "
+                "to count them as failures.",
+            )
+
+    def _record_failures(self, values: Values, failed: Array) -> None:
+        used = {name: values[name] for name in self.question.names}
+        # Runs with a NaN output have been reported by the evaluator.
+        fresh = failed & ~np.isnan(np.column_stack(list(used.values()))).any(axis=1)
+        if fresh.any():
+            description = (
+                f"the question, {shorten(self.question.expression.source)}, gave NaN or infinity "
+                f"for the run with {show_run(used, int(fresh.argmax()))}"
+            )
+            if self.evaluator is None:
+                raise StudyError(f"{description}. Mend it, or leave such rows out with `where`")
+            self.evaluator.fail(int(fresh.sum()), description)
+            self._tolerate(self.evaluator)
+
+    def _tolerate(self, evaluator: Evaluator) -> None:
+        if not self.tolerates_failures:
+            raise RunError(
+                f"{evaluator.failures[-1]}, and this estimator cannot bound failed runs. Mend it, "
+                'or use = "monte-carlo"'
+            )
+
+    @cached_property
+    def _seeds(self) -> np.random.Generator:
+        return self.rng("seeds")
+
+
+def _check_batch(batch: Batch, dimension: int) -> None:
+    if not isinstance(batch, Batch) or np.shape(batch.points)[1:] != (dimension,):
+        raise RunError(f"a sampler must yield Batch records with points of shape (n, {dimension})")
+    n, weights, groups = len(batch.points), batch.weights, batch.groups
+    if weights is not None and not (
+        weights.shape == (n,) and np.all(np.isfinite(weights) & (weights >= 0))
+    ):
+        raise RunError("a sampler's weights must be one finite number a point, none negative")
+    if groups is not None and not (
+        groups.shape == (n,) and groups.dtype.kind == "i" and np.all(groups >= 0)
+    ):
+        raise RunError("a sampler's groups must be one integer a point, from 0")

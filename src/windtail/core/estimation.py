@@ -1,0 +1,71 @@
+"""Running an estimator: whether it may, and what the host adds to its answer."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from windtail.core.context import Context
+from windtail.core.errors import RunError, StudyError, blaming, shorten
+from windtail.core.protocols import Estimator, Takes
+from windtail.core.question import KINDS, Question
+from windtail.core.result import Result
+
+
+def takes(estimator: Estimator) -> Takes:
+    return getattr(estimator, "takes", Takes())
+
+
+def admit(estimator: Estimator, context: Context) -> None:
+    """Refuse a study that the estimator cannot answer. No model is called."""
+    able = takes(estimator)
+    if context.question.kind not in able.questions:
+        answers = "; ".join(KINDS.get(kind, kind) for kind in able.questions)
+        raise StudyError(f"it cannot give {KINDS[context.question.kind]}. It gives: {answers}")
+    if context.evaluator is None and not able.data:
+        raise StudyError(
+            "it has to run a model, and this study has only [data]. Add a [surrogate] to stand "
+            'for the model, or choose an estimator that fits data, such as "binning"'
+        )
+    if context.evaluator is not None and not able.model:
+        raise StudyError("it works on [data] alone, with no [model] or [surrogate]")
+    if context.stochastic and not able.stochastic:
+        raise StudyError(
+            "it needs a deterministic model, and this one is stochastic (it takes a seed). Use "
+            '"monte-carlo" or "binning", make the noise one of the [inputs], or put a '
+            "[surrogate] without noise in between"
+        )
+    with blaming("its check", StudyError):
+        if hasattr(estimator, "check"):
+            estimator.check(context)
+        if able.sampler and hasattr(context.sampler, "check"):
+            context.sampler.check(context)
+
+
+def estimate(estimator: Estimator, context: Context) -> Result:
+    """The estimator's own answer: for one block, under the inputs as stated."""
+    with blaming("the estimator"):
+        result = estimator.run(context.replace(tolerates_failures=takes(estimator).failed_runs))
+    if not isinstance(result, Result):
+        raise RunError(f"an estimator must return a windtail.Result, not {shorten(result)}")
+    if result.pf is not None and not 0 <= result.pf <= 1:
+        raise RunError(f"the estimator gave pf = {result.pf}, which is not a probability")
+    return result
+
+
+def as_asked(result: Result, question: Question) -> Result:
+    """`result` with `operating_fraction` and `period` applied to its probabilities."""
+    if question.kind not in ("failure", "response"):
+        return result
+    curve = result.curve and {
+        key: question.stated(np.array(values, dtype=float)) if "probability" in key else values
+        for key, values in result.curve.items()
+    }
+    if result.pf is None:
+        return replace(result, curve=curve)
+    interval = result.pf_interval and question.stated(np.array(result.pf_interval, dtype=float))
+    details = result.details
+    if question.period is not None:
+        details = details | {"pf_per_block": result.pf * question.operating_fraction}
+    return replace(
+        result, pf=question.stated(result.pf), pf_interval=interval, curve=curve, details=details
+    )

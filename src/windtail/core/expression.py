@@ -1,0 +1,236 @@
+"""Arithmetic on named arrays, parsed against an allow-list.
+
+The text is never handed to `eval`: each allowed node becomes a numpy call. A truth value is 1.0 or
+0.0, and NaN where an operand is NaN, so that no comparison hides a failed run.
+"""
+
+import ast
+import keyword
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from windtail.core.errors import StudyError, shorten, unknown
+from windtail.core.protocols import Array
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 50
+RESERVED = ("seed", "case", "pi")
+
+Term = Callable[[Mapping[str, Any]], Any]
+
+
+def _truth(test: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+
+
+def _where(condition: Any, yes: Any, no: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition, yes, no))
+
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: lambda a, b: a**b,
+    ast.Mod: np.mod,
+    ast.FloorDiv: np.floor_divide,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: _truth(np.less),
+    ast.LtE: _truth(np.less_equal),
+    ast.Gt: _truth(np.greater),
+    ast.GtE: _truth(np.greater_equal),
+    ast.Eq: _truth(np.equal),
+    ast.NotEq: _truth(np.not_equal),
+    ast.And: _truth(np.logical_and),
+    ast.Or: _truth(np.logical_or),
+}
+_ADVICE = {
+    ast.BitXor: "write a power as a ** b",
+    ast.BitAnd: "write `and`",
+    ast.BitOr: "write `or`",
+    ast.IfExp: "write where(condition, a, b)",
+}
+_ELEMENTWISE = ("sqrt", "exp", "log", "sin", "cos", "tan", "arcsin", "arccos", "arctan", "tanh")
+# Each function with its number of arguments; None is two or more.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+    **{name: (getattr(np, name), 1) for name in (*_ELEMENTWISE, "abs")},
+    "min": (lambda *terms: reduce(np.minimum, terms), None),
+    "max": (lambda *terms: reduce(np.maximum, terms), None),
+    "where": (_where, 3),
+}
+
+
+class Expression:
+    """A parsed expression. `names` are the values that it needs, in order of appearance."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.source = " ".join(text.split())
+        self.tree = _parse(self.source)
+        compiler = _Compiler(self.source)
+        self._term = compiler.compile(self.tree, 0)
+        self.names = tuple(compiler.names)
+
+    def __call__(self, values: Mapping[str, Any]) -> Array:
+        """Its value for each run; 0-d if it names nothing. Invalid arithmetic gives NaN."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self._term(_by_row(self, values)), dtype=float)
+
+    def require(self, known: Iterable[str]) -> None:
+        """Refuse a name that is not among `known`."""
+        names = list(known)
+        for name in self.names:
+            if name not in names:
+                raise StudyError(f"in {shorten(self.source)}: {unknown('name', name, names)}")
+
+    def part(self, node: ast.expr) -> str:
+        """The text of one node of `tree`."""
+        return ast.get_source_segment(self.source, node) or ""
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Expression, (self.text,)
+
+
+def check_name(name: object) -> None:
+    """Refuse a name that an expression could not refer to."""
+    if name in RESERVED or keyword.iskeyword(str(name)):
+        raise StudyError(f"{name!r} is a reserved name; choose another")
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise StudyError(
+            f"{shorten(name)} cannot be a name: use letters, digits and _, starting with a letter"
+        )
+    if (normal := unicodedata.normalize("NFKC", name)) != name:
+        raise StudyError(f"{name!a} is read as {normal!a} in expressions; write {normal}")
+
+
+def _by_row(expression: Expression, values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Beside a field `(n, m)`, turn each `(n,)` into `(n, 1)`, so that rows stay runs."""
+    used = {name: values[name] for name in expression.names}
+    if all(np.ndim(value) < 2 for value in used.values()):
+        return used
+    return {name: value[:, None] if np.ndim(value) == 1 else value for name, value in used.items()}
+
+
+def _parse(source: str) -> ast.expr:
+    if len(source) > MAX_LENGTH:
+        raise StudyError(
+            f"the expression is too long: it has {len(source):,} characters, and the limit is "
+            f"{MAX_LENGTH:,}. Write it as a Python model"
+        )
+    if "#" in source:
+        raise StudyError(f"in {shorten(source)}: an expression cannot hold a # comment")
+    try:
+        return ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        reason = getattr(error, "msg", str(error))
+        if "too many nested" in reason:
+            raise _too_deep() from None
+        column = f" at character {error.offset}" if getattr(error, "offset", 0) else ""  # type: ignore[union-attr]
+        raise StudyError(f"cannot read {shorten(source)}: {reason}{column}") from None
+
+
+def _too_deep() -> StudyError:
+    return StudyError(
+        f"the expression is nested too deeply: the limit is {MAX_NESTING} levels. "
+        "Split it into several outputs, or write it as a Python model"
+    )
+
+
+class _Compiler:
+    """Turns a syntax tree into closures, and collects the names that it meets."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.names: dict[str, None] = {}
+
+    def compile(self, node: ast.expr, depth: int) -> Term:
+        if depth > MAX_NESTING:
+            raise _too_deep()
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                return self._number(value)
+            case ast.Name(id="pi"):
+                return self._number(np.pi)
+            case ast.Name(id=name):
+                self.names[name] = None
+                return lambda values: values[name]
+            case ast.UnaryOp(op=op, operand=operand):
+                return self._apply(self._operator(op, node), [operand], depth)
+            case ast.BinOp():
+                return self._chain(node, depth)
+            case ast.BoolOp(op=op, values=operands):
+                join = self._operator(op, node)
+                return self._apply(lambda *terms: reduce(join, terms), operands, depth)
+            case ast.Compare():
+                return self._comparison(node, depth)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self._apply(self._function(name, len(arguments)), arguments, depth)
+        raise self._refusal(node, type(node))
+
+    def _number(self, value: float) -> Term:
+        if value > float(np.finfo(float).max):
+            raise StudyError(f"in {shorten(self.source)}: a number is too large")
+        number = np.float64(value)
+        return lambda values: number
+
+    def _apply(self, function: Callable[..., Any], nodes: list[ast.expr], depth: int) -> Term:
+        terms = [self.compile(node, depth + 1) for node in nodes]
+        return lambda values: function(*(term(values) for term in terms))
+
+    def _chain(self, node: ast.expr, depth: int) -> Term:
+        """`a + b - c + ...` as a loop: a long sum is not a deep nesting."""
+        links = []
+        while isinstance(node, ast.BinOp):
+            links.append((self._operator(node.op, node), node.right))
+            node = node.left
+        first = self.compile(node, depth + 1)
+        steps = [(operator, self.compile(right, depth + 1)) for operator, right in reversed(links)]
+
+        def evaluate(values: Mapping[str, Any]) -> Any:
+            total = first(values)
+            for operator, term in steps:
+                total = operator(total, term(values))
+            return total
+
+        return evaluate
+
+    def _comparison(self, node: ast.Compare, depth: int) -> Term:
+        tests = [self._operator(op, node) for op in node.ops]
+
+        def compare(*sides: Any) -> Any:
+            links = (test(*sides[i : i + 2]) for i, test in enumerate(tests))
+            return reduce(_OPERATORS[ast.And], links)
+
+        return self._apply(compare, [node.left, *node.comparators], depth)
+
+    def _function(self, name: str, count: int) -> Callable[..., Any]:
+        if name not in FUNCTIONS:
+            raise StudyError(f"in {shorten(self.source)}: {unknown('function', name, FUNCTIONS)}")
+        function, wanted = FUNCTIONS[name]
+        if count != wanted and (wanted is not None or count < 2):
+            raise StudyError(
+                f"in {shorten(self.source)}: {name}() takes {wanted or 'at least 2'} "
+                f"argument{'' if wanted == 1 else 's'}, not {count}"
+            )
+        return function
+
+    def _operator(self, op: ast.AST, node: ast.expr) -> Callable[..., Any]:
+        if type(op) not in _OPERATORS:
+            raise self._refusal(node, type(op))
+        return _OPERATORS[type(op)]
+
+    def _refusal(self, node: ast.expr, kind: type) -> StudyError:
+        advice = _ADVICE.get(
+            kind,
+            f"it may hold numbers, names, arithmetic, comparisons, and, or, {', '.join(FUNCTIONS)}",
+        )
+        part = shorten(ast.get_source_segment(self.source, node))
+        return StudyError(f"{part} is not allowed in an expression; {advice}")

@@ -1,0 +1,1 @@
+"""The random inputs: standard normals to named values, and back."""

@@ -1,0 +1,108 @@
+"""All the inputs together: the Rosenblatt transform, after a normal copula."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from windtail.core.errors import StudyError
+from windtail.core.inputs.variable import Variable
+from windtail.core.protocols import Array, Values
+
+
+class Inputs(Mapping[str, Any]):
+    """Maps independent standard normals, `(n, dimension)`, to named values and back.
+
+    As a mapping it is the study's table, in order. `variables` are the random inputs, and
+    `columns[name]` is where each one's normals stand. `copula` holds the correlations of normal
+    scores by pair of names.
+    """
+
+    def __init__(
+        self,
+        table: Mapping[str, Any],
+        variables: Mapping[str, Variable],
+        constants: Mapping[str, float],
+        copula: Mapping[tuple[str, str], float] | None = None,
+    ) -> None:
+        self._table = dict(table)
+        self.variables = dict(variables)
+        self.constants = dict(constants)
+        self.copula = dict(copula or {})
+        self.columns: dict[str, int | slice] = {}
+        self.dimension = 0
+        for name, variable in self.variables.items():
+            start, self.dimension = self.dimension, self.dimension + variable.normals
+            self.columns[name] = start if variable.normals == 1 else slice(start, self.dimension)
+        self._factor = self._cholesky() if self.copula else None
+
+    def __getitem__(self, name: str) -> Any:
+        return self._table[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    @property
+    def independent(self) -> bool:
+        return not self.copula and not any(v.parents for v in self.variables.values())
+
+    def from_normal(self, points: Array, given: Mapping[str, Array] | None = None) -> Values:
+        """Every input's values, constants included. Any that is `given` is taken as it is."""
+        scores = points if self._factor is None else (self._factor @ points.T).T
+        values = self._constants(len(points))
+        for name, variable in self.variables.items():
+            if given and name in given:
+                values[name] = given[name]
+            else:
+                values[name] = variable.from_normal(scores[:, self.columns[name]], values)
+        return {name: values[name] for name in self}
+
+    def to_normal(self, values: Mapping[str, Array]) -> Array:
+        """The points that give these values; not finite where one lies outside its support."""
+        n = len(next(iter(values.values())))
+        known = self._constants(n) | {k: np.asarray(v, dtype=float) for k, v in values.items()}
+        scores = np.empty((n, self.dimension), order="F")
+        with np.errstate(all="ignore"):
+            for name, variable in self.variables.items():
+                scores[:, self.columns[name]] = variable.given(known).to_normal(known[name])
+        if self._factor is None:
+            return scores
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self._factor, scores.T, lower=True, check_finite=False).T
+
+    def ancestry(self, names: Collection[str]) -> tuple[str, ...]:
+        """The random inputs among `names` and all that they depend on, in the study's order."""
+        wanted = set(names)
+        for name, variable in reversed(self.variables.items()):
+            if name in wanted:
+                wanted.update(variable.parents)
+        return tuple(name for name in self.variables if name in wanted)
+
+    def subset(self, names: Collection[str]) -> "Inputs":
+        """The joint distribution of `ancestry(names)`."""
+        kept = self.ancestry(names)
+        return Inputs(
+            {name: self._table[name] for name in kept},
+            {name: self.variables[name] for name in kept},
+            self.constants,
+            {pair: r for pair, r in self.copula.items() if set(pair) <= set(kept)},
+        )
+
+    def _constants(self, n: int) -> Values:
+        return {name: np.full(n, value) for name, value in self.constants.items()}
+
+    def _cholesky(self) -> Array:
+        matrix = np.eye(self.dimension)
+        for (a, b), r in self.copula.items():
+            matrix[self.columns[a], self.columns[b]] = matrix[self.columns[b], self.columns[a]] = r
+        try:
+            return np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            raise StudyError(
+                "correlation: these pairs contradict each other (their matrix is not positive "
+                "definite). A pair that is not listed counts as 0"
+            ) from None

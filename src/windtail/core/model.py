@@ -1,0 +1,123 @@
+"""A callable as a model: what it takes, what it gives, and calling it in the agreed shapes."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from windtail.core.errors import RunError, StudyError, shorten, unknown
+from windtail.core.protocols import Array, Values
+
+DEFAULT_OUTPUT = "y"
+
+
+class Model:
+    """Wraps a function of named inputs.
+
+    The function may declare, as attributes: `inputs`, the names that it needs, where its signature
+    only has `**kwargs`; `outputs`, the names that it gives; `vectorized = False`; and `cheap`,
+    if a million runs take about a second and it leaves its arguments unchanged.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        output: str | None = None,
+        vectorized: bool | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> None:
+        self.function = function
+        if outputs is None:
+            outputs = [output] if output else getattr(function, "outputs", None)
+        self.outputs = None if outputs is None else tuple(outputs)
+        """The names that it gives; None where only a run can tell."""
+        self.output = output or (outputs[0] if outputs and len(outputs) == 1 else DEFAULT_OUTPUT)
+        """The name of a result that is a plain array."""
+        if vectorized is None:
+            vectorized = getattr(function, "vectorized", True)
+        self.vectorized = bool(vectorized)
+        self.cheap = bool(getattr(function, "cheap", False))
+        self._read_signature()
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], **options: Any) -> "Model":
+        """`function` as a model, which it may be already."""
+        if not isinstance(function, Model):
+            return cls(function, **options)
+        kept: dict[str, Any] = {"vectorized": function.vectorized}
+        return cls(function.function, **kept | options) if options else function
+
+    def _read_signature(self) -> None:
+        try:
+            parameters = list(inspect.signature(self.function).parameters.values())
+        except (TypeError, ValueError):
+            raise StudyError(
+                f"{shorten(self.function)} is not a function with named parameters"
+            ) from None
+        if any(p.kind is p.POSITIONAL_ONLY and p.default is p.empty for p in parameters):
+            raise StudyError("the function must take its inputs by name, not only by position")
+        named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        self.stochastic = any(p.name == "seed" for p in named)
+        self._required = [p.name for p in named if p.default is p.empty and p.name != "seed"]
+        self._optional = [p.name for p in named if p.default is not p.empty]
+        self._takes_all = any(p.kind is p.VAR_KEYWORD for p in parameters)
+        if self._takes_all and hasattr(self.function, "inputs"):
+            self._required += self.function.inputs
+            self._takes_all = False
+
+    def takes(self, available: Collection[str]) -> tuple[str, ...]:
+        """Those of the study's inputs that the function is given."""
+        for name in self._required:
+            if name not in available:
+                raise StudyError(f"it needs an {unknown('input', name, available)}")
+        wanted = {*self._required, *self._optional}
+        return tuple(name for name in available if self._takes_all or name in wanted)
+
+    def __call__(self, **arguments: Any) -> Any:
+        return self.function(**arguments)
+
+    def call(self, arguments: Values) -> Any:
+        """The raw result for a batch, which is one run where the function is not vectorized."""
+        if not self.vectorized:
+            return self.function(
+                **{k: v[0].copy() if v.ndim > 1 else v[0].item() for k, v in arguments.items()}
+            )
+        if not self.cheap:  # Work done in place must not reach the question's own arithmetic.
+            arguments = {name: values.copy() for name, values in arguments.items()}
+        return self.function(**arguments)
+
+    def named(self, result: Any, n: int, wanted: Sequence[str]) -> tuple[Values, tuple[str, ...]]:
+        """The `wanted` outputs of a raw result as float arrays of n rows, and all its names."""
+        if isinstance(result, tuple):
+            raise RunError("the model returned a tuple; return a dict, which names each output")
+        is_table = isinstance(result, Mapping) or hasattr(result, "columns")
+        given = dict(result) if is_table else {self.output: result}
+        outputs = {name: self._column(name, given[name], n) for name in wanted if name in given}
+        return outputs, tuple(map(str, given))
+
+    def _column(self, name: str, value: Any, n: int) -> Array:
+        try:
+            if value is None or np.asarray(value).dtype.kind not in "fiubO":
+                raise TypeError
+            column: Array = np.ma.filled(
+                np.ma.array(value, dtype=float, copy=not self.cheap), np.nan
+            )
+        except (TypeError, ValueError):
+            raise RunError(
+                f"the model's output {name!r} must be real numbers, not {shorten(value)}"
+            ) from None
+        shape = column.shape
+        if not self.vectorized:
+            column = column[None]
+        if column.ndim == 2 and column.shape[1] == 1:
+            column = column[:, 0]
+        if column.ndim not in (1, 2) or len(column) != n or not column.size:
+            wanted = f"one row for each of the {n} runs, ({n},)" if self.vectorized else "a number"
+            advice = ". If it handles one run at a time, set vectorized = false"
+            raise RunError(
+                f"the model's output {name!r} has shape {shape}, but must be {wanted}"
+                + (advice if self.vectorized else "")
+            )
+        return column

@@ -1,0 +1,76 @@
+"""The question's response at weighted points, from a model or from data alike."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from windtail.core.context import Context
+from windtail.core.errors import StudyError
+from windtail.core.protocols import Array, Values
+from windtail.core.runs import Runs
+
+_MISMATCH = 1e-3
+
+
+@dataclass(frozen=True)
+class Observed:
+    """`response` is NaN for a failed run. `weights` and `groups` are as in `Batch`."""
+
+    response: Array
+    weights: Array | None = None
+    groups: Array | None = None
+
+
+def observe(context: Context, n: int, advance: Callable[[int], None]) -> Iterator[Observed]:
+    """The responses at n points from the sampler or, on plain data, at every row."""
+    if context.evaluator is None:
+        assert context.data is not None
+        yield Observed(context.response(data_values(context)), context.data.weights)
+        advance(n)
+        return
+    for batch in context.sample(n):
+        values = context.evaluate(batch.points, advance=advance)
+        yield Observed(context.response(values), batch.weights, batch.groups)
+
+
+def data_values(context: Context) -> Values:
+    """The data's columns, with one draw a row of each input that is not among them."""
+    data, inputs = context.data, context.inputs
+    assert data is not None
+    absent = [name for name in context.question.names if name not in data.columns]
+    for name in inputs.ancestry(absent):
+        partners = {other for pair in inputs.copula if name in pair for other in pair}
+        if name not in data.columns and (shared := partners & set(data.columns)):
+            raise StudyError(
+                f"{name} is correlated with the data's {shared.pop()}, but is no column itself. "
+                "Add it to the data, or let its parameters depend on that column"
+            )
+    points = context.rng("absent inputs").standard_normal((len(data), inputs.dimension))
+    return inputs.from_normal(points, given=data.columns) | data.columns
+
+
+def check_data_is_a_sample(context: Context) -> None:
+    """Warn where the rows are about to stand for inputs that they were not drawn from."""
+    data, inputs = context.data, context.inputs
+    assert data is not None
+    for name, variable in inputs.variables.items():
+        if all(needed in data.columns for needed in inputs.ancestry([name])):
+            distribution = variable.given(data_values(context))
+            if _mismatch(distribution.to_normal(data.columns[name]), data):
+                context.warn(
+                    "data-not-a-sample",
+                    f"The rows count as a sample of the inputs, but their {name} does not follow "
+                    'its distribution in [inputs]. Give the rows a `weight`, or use "binning".',
+                )
+
+
+def _mismatch(scores: Array, data: Runs) -> bool:
+    """Kolmogorov's test of standard normal scores, at the weights' effective size."""
+    from scipy.special import kolmogorov, ndtr
+
+    order = np.argsort(scores)
+    weights = (np.ones(len(data)) if data.weights is None else data.weights)[order] / len(data)
+    reached, expected = np.cumsum(weights), ndtr(scores[order])
+    distance = max(np.max(reached - expected), np.max(expected - reached + weights))
+    return bool(kolmogorov(distance / np.sqrt(weights @ weights)) < _MISMATCH)

@@ -1,0 +1,67 @@
+"""What the study asks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windtail.core.errors import StudyError, shorten
+from windtail.core.expression import Expression
+from windtail.core.limit_state import LimitState
+from windtail.core.protocols import Array
+
+KINDS = {
+    "failure": "a failure probability",
+    "response": "the level that a response exceeds with a given probability",
+    "period": "a failure probability over a period with `lasting` inputs",
+    "horizon": "a failure probability over a `horizon`",
+    "return-period": "a `return_period` without a `block`",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """A failure condition, or a response and how rarely it is exceeded. Durations are seconds."""
+
+    kind: str
+    """One of `KINDS`. A period without lasting inputs is plain "failure": the host scales it."""
+    expression: Expression
+    limit_state: LimitState | None = None
+    probability: float | None = None
+    """For a response: the exceedance probability of one block under the inputs as stated, which
+    is the one asked for divided by `operating_fraction`."""
+    operating_fraction: float = 1.0
+    block: float | None = None
+    period: float | None = None
+    return_period: float | None = None
+    horizon: int | str | None = None
+    """A number of steps, or a duration as written."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.expression.names
+
+    def response(self, values: Mapping[str, Array]) -> Array:
+        """How severe each run is: the response, or minus the margin, so that failure is >= 0."""
+        try:
+            if self.limit_state is None:
+                severity = self.expression(values)
+            else:
+                severity = -self.limit_state.margin(values)
+            if severity.ndim == 1:
+                return severity
+        except ValueError:  # Fields of different lengths; refused below like any other field.
+            pass
+        shapes = ", ".join(f"{name} has shape {values[name].shape}" for name in self.names)
+        raise StudyError(
+            f"question: {shorten(self.expression.source)} must give one number a run, but {shapes}"
+        )
+
+    def stated(self, probability: Any) -> Any:
+        """A probability under the inputs as stated, scaled by `operating_fraction` and `period`."""
+        scaled = self.operating_fraction * np.asarray(probability, dtype=float)
+        if self.period is None or self.block is None:
+            return scaled
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.expm1(self.period / self.block * np.log1p(-scaled))

@@ -1,0 +1,1 @@
+"""Streamed statistics of weighted, grouped samples, in bounded memory."""

@@ -1,0 +1,1 @@
+"""Turning any surrogate into a checked stand-in for the true model."""

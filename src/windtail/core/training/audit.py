@@ -1,0 +1,144 @@
+"""Checking a fitted surrogate where it matters: in the region that decides the answer."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from windtail.core.context import Context
+from windtail.core.protocols import Array
+from windtail.core.streams import draw_seeds
+from windtail.core.training.fitting import TrainingSet, predict
+from windtail.core.training.scatter import Neighbourhood, Scatter
+from windtail.core.training.scouting import Scouted, scout
+from windtail.core.training.stand_in import NoisyStandIn, StandIn, stack
+
+OUTSIDE_SHARE = 0.1
+MISFIT_RATIO = 1.6
+MISFIT_LEVEL = 0.01
+_NOISE_DRAWS = 400_000
+
+
+class Audit:
+    """Sets the surrogate beside itself corrected by its held-out residuals.
+
+    Both are scouted on common random numbers, in the inputs' normals and one more for the scatter
+    of each output, so an exact surrogate shows no difference at all.
+    """
+
+    def __init__(
+        self, context: Context, stand_in: StandIn, runs: TrainingSet, held_out: Array | None
+    ) -> None:
+        self.context, self.stand_in, self.runs = context, stand_in, runs
+        self._predicted = predict(stand_in.fitted, runs.X)
+        self._near = Neighbourhood(runs.X, self._predicted)
+        self._observed = None
+        if held_out is not None:
+            residuals = runs.y.reshape(held_out.shape) - held_out
+            self._observed = Scatter.observed(residuals, self._near.neighbours)
+
+    def critical_points(self) -> Array:
+        """A sample of the points, in the inputs' normals, that the runs suggest are critical."""
+        return self._scout(self._observed).points[:, : self.context.inputs.dimension]
+
+    def report(self) -> dict[str, Any]:
+        """Warn of what is wrong, and return the figures behind the warnings."""
+        used = self._scout(self._own_noise())
+        corrected = self._scout(self._observed)
+        figures: dict[str, Any] = {"share_outside_training": self._check_domain(used, corrected)}
+        if self._observed is not None:
+            figures["misfit_ratio"] = self._check_fit(used, corrected)
+            self._check_noise(used)
+        return figures
+
+    def _own_noise(self) -> Scatter | None:
+        if not isinstance(self.stand_in, NoisyStandIn):
+            return None
+        X, rng = self.runs.X, self.context.rng("noise")
+        draws = int(np.clip(_NOISE_DRAWS // len(X), 50, 2000))
+        simulated = [
+            predict(self.stand_in.fitted, X, draw_seeds(rng, len(X))) for _ in range(draws)
+        ]
+        return Scatter.simulated(np.array(simulated) - self._predicted)
+
+    def _scout(self, scatter: Scatter | None, threshold: float | None = None) -> Scouted:
+        inputs, question = self.context.inputs, self.context.question
+
+        def severity(points: Array) -> Array:
+            values = inputs.from_normal(points[:, : inputs.dimension])
+            X = stack(values, self.stand_in.inputs)
+            y = predict(self.stand_in.fitted, X)
+            if scatter is not None:
+                rows = self._near.nearest(X, y)[1]
+                y = y + scatter.residuals(rows, points[:, inputs.dimension :])
+            response = question.response(values | self.stand_in.split(y))
+            return np.where(np.isnan(response), -np.inf, response)
+
+        dimension, rng = inputs.dimension + len(self.stand_in.outputs), self.context.rng("scout")
+        if threshold is None and question.probability is not None:
+            return scout(severity, dimension, rng, probability=question.probability)
+        return scout(severity, dimension, rng, threshold=threshold or 0.0)
+
+    def _check_domain(self, *scouted: Scouted) -> float:
+        inputs, names = self.context.inputs, self.stand_in.inputs
+        worst, blamed = 0.0, []
+        for found in scouted:
+            X = stack(inputs.from_normal(found.points[:, : inputs.dimension]), names)
+            if hasattr(self.stand_in.fitted, "domain"):
+                outside = ~np.asarray(self.stand_in.fitted.domain(X), dtype=bool)
+            else:
+                outside = self._near.outside(X, predict(self.stand_in.fitted, X))
+            if outside.mean() > worst and X.shape[1] == len(names):
+                shares = self._near.beyond_range(X).mean(axis=0)
+                blamed = [
+                    f"{name} (trained on {column.min():.4g} to {column.max():.4g})"
+                    for name, column, share in zip(names, self.runs.X.T, shares, strict=True)
+                    if share > OUTSIDE_SHARE / 2
+                ]
+            worst = max(worst, float(outside.mean()))
+        if worst > OUTSIDE_SHARE:
+            self.context.warn(
+                "extrapolation",
+                f"About {worst:.0%} of the cases that decide the answer lie outside the training "
+                f"runs{', mainly in ' + ', '.join(blamed) if blamed else ''}. Add runs there, or "
+                "truncate the inputs to the range that the runs cover.",
+            )
+        return worst
+
+    def _check_fit(self, used: Scouted, corrected: Scouted) -> float:
+        """How many times likelier the event is once the held-out residuals are put back."""
+        if self.context.question.probability is None:
+            close = not (used.reached or corrected.reached)
+            ratio = corrected.probability / used.probability
+            if used.reached != corrected.reached:
+                ratio = np.inf if corrected.reached else 0.0
+            effect = "changes the failure probability"
+            if 0 < ratio < np.inf:
+                effect = f"makes failure about {ratio:.2g} times as likely"
+        else:
+            shift = corrected.threshold - used.threshold
+            close = abs(shift) <= MISFIT_LEVEL * abs(used.threshold)
+            at_level = self._scout(self._observed, used.threshold)
+            ratio = at_level.reached * at_level.probability / used.probability
+            effect = f"moves the level by about {shift:+.2g}"
+        if not close and not 1 / MISFIT_RATIO <= ratio <= MISFIT_RATIO:
+            advice = "more runs, a more flexible surrogate, or noise whose spread varies"
+            if not isinstance(self.stand_in, NoisyStandIn):
+                advice = "more runs, a more flexible surrogate or, if the runs are noisy, its noise"
+            self.context.warn(
+                "surrogate-misfit",
+                "The surrogate misses its runs where the answer is decided: putting its held-out "
+                f"errors back {effect}. Try {advice}.",
+            )
+        return ratio
+
+    def _check_noise(self, used: Scouted) -> None:
+        normals = used.points[:, self.context.inputs.dimension :]
+        needed = np.abs(np.median(normals, axis=0)).max()
+        if used.reached and needed > -ndtri(1 / len(self.runs.X)):
+            self.context.warn(
+                "noise-extrapolation",
+                f"The answer is decided by noise larger than any in the {len(self.runs.X):,} "
+                "training runs, so it rests on the assumed shape of the noise. Use an estimator "
+                "that fits the tail, or more runs.",
+            )

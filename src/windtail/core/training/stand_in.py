@@ -1,0 +1,41 @@
+"""A fitted surrogate as a model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windtail.core.errors import RunError
+from windtail.core.protocols import Array, Values
+from windtail.core.training.fitting import predict
+
+
+def stack(values: Mapping[str, Array], names: Sequence[str]) -> Array:
+    """The named values side by side, `(n, d)`; a field takes a column for each station."""
+    return np.vstack([values[name].T for name in names]).T
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """The surrogate's prediction, as a model function."""
+
+    fitted: Any
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    cheap = True
+
+    def __call__(self, /, **values: Array) -> Values:
+        return self.split(predict(self.fitted, stack(values, self.inputs), values.get("seed")))
+
+    def split(self, y: Array) -> Values:
+        if y.shape[1] != len(self.outputs):
+            raise RunError(f"the surrogate gave {y.shape[1]} outputs, not {len(self.outputs)}")
+        return dict(zip(self.outputs, y.T, strict=True))
+
+
+class NoisyStandIn(StandIn):
+    """The surrogate with its noise. It names `seed`, and so is a stochastic model."""
+
+    def __call__(self, /, seed: Array, **values: Array) -> Values:  # type: ignore[override]
+        return super().__call__(seed=seed, **values)

@@ -1,0 +1,194 @@
+"""From an unfitted surrogate to an estimator's answer on it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from windtail.core.context import Context, silent
+from windtail.core.errors import RunError, StudyError, WindtailError, at, blaming
+from windtail.core.estimation import estimate
+from windtail.core.evaluator import Evaluator
+from windtail.core.model import Model
+from windtail.core.protocols import Array, Estimator, Surrogate, Values
+from windtail.core.result import Result
+from windtail.core.training import design, fitting
+from windtail.core.training.audit import Audit
+from windtail.core.training.fitting import TrainingSet
+from windtail.core.training.own_error import widened
+from windtail.core.training.stand_in import NoisyStandIn, StandIn, stack
+
+FEWEST_RUNS = 4
+
+
+class Training:
+    """One surrogate in one study. Building it refuses what cannot work, and runs nothing.
+
+    It learns the outputs that the question names, from the random inputs that the model takes and
+    those that they depend on, or from the inputs that are columns of the data.
+    """
+
+    def __init__(self, surrogate: Surrogate, context: Context, runs: int | None = None) -> None:
+        self.surrogate, self.context = surrogate, context
+        inputs, data, model = context.inputs, context.data, context.true_model
+        self.outputs = tuple(name for name in context.question.names if name not in inputs)
+        if data is not None:
+            self.columns = tuple(name for name in inputs.variables if name in data.columns)
+        else:
+            self.columns = inputs.ancestry(model.takes if model else ())
+        if not self.outputs:
+            raise StudyError("the question names only inputs, so it has nothing to stand in for")
+        if not self.columns:
+            raise StudyError(
+                "it has nothing to learn from: no random input in [inputs] is "
+                + ("taken by the model" if data is None else "a column of [data]")
+            )
+        self._fewest = max(fitting.minimum_runs(surrogate, len(self.columns)), FEWEST_RUNS)
+        self.runs = self._count(runs or getattr(surrogate, "runs", None))
+
+    def _count(self, asked: int | None) -> int:
+        data, model = self.context.data, self.context.true_model
+        if data is not None and (asked or 0) > len(data):
+            raise StudyError(f"runs is {asked:,}, but the data has {len(data):,} rows")
+        if data is not None:
+            default = len(data)
+        else:
+            default = max(50 * len(self.columns), 200, 3 * self._fewest)
+            default *= 5 if model and model.stochastic else 1
+        runs = asked or default
+        if runs < self._fewest:
+            raise StudyError(
+                f"{runs:,} runs are too few: with {len(self.columns)} inputs this surrogate needs "
+                f"at least {self._fewest:,}. Give it more runs, or make it simpler"
+            )
+        return runs
+
+    def holding(self, fitted: Surrogate) -> Context:
+        """The study's context with `fitted` in place of the model."""
+        true_model = self.context.true_model
+        evaluator = Evaluator(
+            Model(self._stand_in(fitted)),
+            list(self.context.inputs),
+            self.outputs,
+            on_failure=true_model.on_failure if true_model else "error",
+            label="the surrogate",
+        )
+        return self.context.replace(evaluator=evaluator)
+
+    def answer(self, estimator: Estimator) -> Result:
+        """Train, check the fit, estimate, and put the surrogate's error in the interval."""
+        with at("surrogate"), blaming("it"):
+            runs = self._from_model() if self.context.data is None else self._from_data()
+            with self.context.progress("fitting and checking the surrogate", None):
+                fitted, report = self._fit(runs)
+            replicates = fitting.replicates(fitted)
+        held = self.holding(fitted)
+        result = estimate(estimator, held)
+        held.report_failed_runs()
+        if "surrogate" not in result.interval_covers and len(replicates) > 1:
+            result = widened(result, self._repeat(estimator, replicates))
+        if "surrogate" not in result.interval_covers:
+            self.context.warn(
+                "surrogate-error-not-covered",
+                "The interval leaves out the surrogate's own error. To include it, make this "
+                'surrogate the member of use = "bootstrap".',
+                doubtful=False,
+            )
+        return replace(result, details=result.details | {"surrogate": report})
+
+    def _stand_in(self, fitted: Surrogate) -> StandIn:
+        noisy = getattr(self.surrogate, "stochastic", False)
+        return (NoisyStandIn if noisy else StandIn)(fitted, self.columns, self.outputs)
+
+    def _fit(self, runs: TrainingSet) -> tuple[Surrogate, dict[str, Any]]:
+        context = self.context.within("audit")
+        fitted = fitting.fit_copy(self.surrogate, runs)
+        held_out = fitting.held_out(self.surrogate, fitted, runs, context.rng("folds"))
+        report: dict[str, Any] = {"runs": len(runs.X), "inputs": self.columns, "held_out": None}
+        if held_out is None:
+            context.warn(
+                "surrogate-unchecked",
+                f"{len(runs.X)} runs are too few to leave any out, so the surrogate's error is "
+                "unknown. Give it more runs.",
+            )
+        else:
+            report["held_out"] = _errors(self.outputs, runs, held_out)
+        report |= Audit(context, self._stand_in(fitted), runs, held_out).report()
+        self._note_missing_noise()
+        return fitted, report | fitting.details(fitted)
+
+    def _note_missing_noise(self) -> None:
+        model = self.context.true_model
+        if model and model.stochastic and not getattr(self.surrogate, "stochastic", False):
+            self.context.warn(
+                "noise-left-out",
+                "The model is stochastic, but the surrogate gives only its mean, so the answer is "
+                'on the unsafe side. Give the surrogate noise, as in noise = "normal".',
+                doubtful=False,
+            )
+
+    def _repeat(self, estimator: Estimator, replicates: Any) -> list[Result]:
+        repeats = []
+        with self.context.progress("surrogate replicates", len(replicates)) as advance:
+            for replicate in replicates:
+                quiet = self.holding(replicate).replace(cautions=[], progress=silent)
+                repeats.append(estimate(estimator, quiet))
+                advance(1)
+        return repeats
+
+    def _from_data(self) -> TrainingSet:
+        data = self.context.data
+        assert data is not None
+        runs = replace(self._training_set(data.columns), weights=data.weights)
+        return runs.rows(np.arange(self.runs))
+
+    def _from_model(self) -> TrainingSet:
+        context = self.context.within("training").replace(tolerates_failures=True)
+        dimension, radius = context.inputs.dimension, design.reach(context.question)
+        with context.progress("training runs", self.runs) as advance:
+            if hasattr(self.surrogate, "design"):
+                points = self.surrogate.design(context, self.runs)
+                return self._usable([context.evaluate(points, advance=advance)])
+            first = min(max(self.runs // 2, 3 * self._fewest // 2), self.runs)
+            points = design.spread_out(first, dimension, radius, context.rng("first"))
+            rounds = [context.evaluate(points, advance=advance)]
+            context.question.response(rounds[0])  # Refuses an output of the wrong shape.
+            if rest := self.runs - first:
+                try:
+                    critical = self._critical_points(self._usable(rounds), context)
+                    points = design.around(critical, rest, context.rng("second"))
+                except WindtailError:  # Half the runs cannot be fitted; all of them may be.
+                    points = design.spread_out(rest, dimension, radius, context.rng("second"))
+                rounds.append(context.evaluate(points, advance=advance))
+        return self._usable(rounds)
+
+    def _critical_points(self, runs: TrainingSet, context: Context) -> Array:
+        fitted = fitting.fit_copy(self.surrogate, runs)
+        held_out = fitting.held_out(self.surrogate, fitted, runs, context.rng("folds"))
+        return Audit(context, self._stand_in(fitted), runs, held_out).critical_points()
+
+    def _usable(self, rounds: list[Values]) -> TrainingSet:
+        """The runs of all rounds, without those that failed."""
+        runs = self._training_set({k: np.concatenate([r[k] for r in rounds]) for k in rounds[0]})
+        finite = np.isfinite(runs.y.reshape(len(runs.y), -1)).all(axis=1)
+        if finite.sum() < self._fewest:
+            raise RunError(f"only {finite.sum()} of {len(finite)} training runs succeeded")
+        return runs.rows(np.flatnonzero(finite))
+
+    def _training_set(self, values: Values) -> TrainingSet:
+        X, y = stack(values, self.columns), stack(values, self.outputs)
+        joint = self.context.inputs.subset(self.columns)
+        described = tuple(joint) == self.columns and X.shape[1] == len(self.columns)
+        return TrainingSet(X, y[:, 0] if y.shape[1] == 1 else y, joint if described else None)
+
+
+def _errors(outputs: tuple[str, ...], runs: TrainingSet, held_out: Array) -> dict[str, Any]:
+    """Each output's held-out root-mean-square error, and the share of variance explained."""
+    y = runs.y.reshape(held_out.shape)
+    error = np.average((y - held_out) ** 2, axis=0, weights=runs.weights)
+    mean = np.average(y, axis=0, weights=runs.weights)
+    variance = np.average((y - mean) ** 2, axis=0, weights=runs.weights)
+    return {
+        name: {"rmse": np.sqrt(e), "r2": 1 - e / v if v > 0 else None}
+        for name, e, v in zip(outputs, error, variance, strict=True)
+    }
