@@ -1,0 +1,1 @@
+"""Plugin discovery, and the way from a study to a result."""

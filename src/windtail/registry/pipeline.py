@@ -1,0 +1,215 @@
+"""From a study to its result."""
+
+import os
+import platform
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from windtail.core.context import Caution, Context, silent
+from windtail.core.errors import StudyError, at, blaming, check_keys
+from windtail.core.estimation import admit, as_asked, estimate, takes
+from windtail.core.evaluator import Evaluator, RunMemory
+from windtail.core.inputs.joint import Inputs
+from windtail.core.model import Model
+from windtail.core.protocols import Progress
+from windtail.core.question import Question
+from windtail.core.result import Result
+from windtail.core.streams import Streams
+from windtail.registry.builder import Builder, Built
+from windtail.registry.catalog import Registry
+from windtail.registry.data_table import build_runs
+from windtail.registry.inputs_table import build_inputs
+from windtail.registry.options import Option
+from windtail.registry.question_table import build_question
+from windtail.registry.study import Study
+
+Source = Study | Mapping[str, Any] | str | os.PathLike[str]
+
+_SEED = Option("seed", Annotated[int, Field(ge=0)])
+_ON_FAILURE = Option("on_failure", Literal["error", "bound"])
+_BATCH_VALUES = 2**18
+_LIBRARIES = ("windtail", "numpy", "scipy", "scikit-learn", "chaospy", "openturns", "numba")
+
+
+def run(study: Source, *, seed: int | None = None, registry: Registry | None = None) -> Result:
+    """Answer a study, given as a path, a dict or a `Study`. `seed` overrides the study's own."""
+    return Pipeline(seeded(study, seed), registry or Registry()).run()
+
+
+def seeded(source: Source, seed: int | None) -> Study:
+    study = Study.load(source)
+    return study if seed is None else study.replace(seed=seed)
+
+
+class Pipeline:
+    """A study's parts, built and checked against each other. Only `run` calls the model."""
+
+    def __init__(
+        self,
+        study: Study,
+        registry: Registry,
+        progress: Progress = silent,
+        memory: RunMemory | None = None,
+    ) -> None:
+        self.tables = tables = study.to_dict()
+        self.builder = builder = Builder(registry, study.folder)
+        self.seed = _SEED.check(tables.get("seed", 0))
+        cautions = [Caution("plugin-problem", f"{p}.", False) for p in registry.problems]
+        inputs = build_inputs(tables.get("inputs", {}), tables.get("correlation"), builder)
+        with at("question"):
+            question = build_question(tables.get("question"), inputs)
+        sampler = self._part("sampler", "random")
+        self.estimator = self._estimator()
+        if "model" in tables and "data" in tables:
+            raise StudyError("[data] stands in place of [model]; give one of them")
+        data = evaluator = None
+        execution = self._execution()
+        if "data" in tables:
+            with at("data"):
+                data = build_runs(tables["data"], [*question.names, *inputs], builder, cautions)
+            with at("question"):
+                question.expression.require(dict.fromkeys([*data.columns, *inputs]))
+        else:
+            evaluator = self._evaluator(inputs, question, memory=memory, **execution)
+        self.context = Context(
+            inputs=inputs,
+            question=question,
+            evaluator=evaluator,
+            true_model=evaluator,
+            data=data,
+            sampler=sampler.part,
+            streams=Streams(self.seed),
+            host=builder,
+            batch_size=max(_BATCH_VALUES // max(inputs.dimension, 4), 64),
+            progress=progress,
+            cautions=cautions,
+        )
+        self.training = self._training()
+        self._held = self.context
+        if self.training is not None:
+            self._held = self.training.holding(self.training.surrogate)
+        self._admit(sampler)
+
+    def cost(self) -> dict[str, int | None]:
+        """The runs that the study plans to make; None where only running it can tell."""
+        estimator = self.estimator.part
+        with at("estimator"), blaming("its cost", StudyError):
+            points = estimator.cost(self._held) if hasattr(estimator, "cost") else None
+        on_data = self.context.data is not None
+        if self.training is None:
+            return {"model": 0 if on_data else points}
+        return {"model": 0 if on_data else self.training.runs, "surrogate": points}
+
+    def run(self) -> Result:
+        context, estimator = self.context, self.estimator.part
+        result = self.training.answer(estimator) if self.training else estimate(estimator, context)
+        context.report_failed_runs()
+        if result.pf is None and result.level is None and not self._doubtful():
+            context.warn("no-answer", "The estimator gave no answer; try another.")
+        details = dict(result.details)
+        if context.data is not None:
+            details["data_rows"] = len(context.data)
+        if context.true_model is not None and context.true_model.failed:
+            model = context.true_model
+            details["failed_runs"] = {"count": model.failed, "first": model.failures}
+        warnings = [{"code": c.code, "message": c.message} for c in context.cautions]
+        return replace(
+            as_asked(replace(result, details=details), context.question),
+            estimator=self.estimator.name,
+            status="doubtful" if self._doubtful() else result.status,
+            model_calls=context.true_model.calls if context.true_model else 0,
+            warnings=[*warnings, *result.warnings],
+            provenance=self._provenance(),
+        )
+
+    def _doubtful(self) -> bool:
+        return any(caution.doubtful for caution in self.context.cautions)
+
+    def _part(self, kind: str, default: Any = None) -> Built:
+        with at(kind):
+            return self.builder.build(kind, self.tables.get(kind, default))
+
+    def _estimator(self) -> Built:
+        names = self.builder.registry.names("estimator")
+        if "estimator" not in self.tables and "auto" not in names:
+            raise StudyError(f"the study needs an [estimator]; `use` one of: {', '.join(names)}")
+        return self._part("estimator", "auto")
+
+    def _execution(self) -> dict[str, Any]:
+        with at("execution"):
+            table = Option("it", dict[str, Any]).check(self.tables.get("execution", {}))
+            check_keys(table, ("executor", "workers", "on_failure"))
+            executor = table.get("executor", "serial")
+            if isinstance(executor, str):
+                executor = {"use": executor}
+            if "workers" in table and isinstance(executor, Mapping):
+                executor = {**executor, "workers": table["workers"]}
+            return {
+                "executor": self.builder.create("executor", executor),
+                "on_failure": _ON_FAILURE.check(table.get("on_failure", "error")),
+            }
+
+    def _evaluator(self, inputs: Inputs, question: Question, **settings: Any) -> Evaluator:
+        if not inputs.dimension and "model" not in self.tables:
+            raise StudyError("the study needs [inputs] with a random input, or [data]")
+        if "model" in self.tables:
+            built = self._part("model")
+            with at("model"):
+                model = Model.of(built.part, **built.common)
+                model.takes(inputs)
+            if not inputs.dimension and not model.stochastic:
+                raise StudyError("nothing in the study is random: give an input a `dist`")
+        else:
+            model = Model(_no_model, outputs=())
+            model.cheap = True
+        if model.outputs is not None:
+            with at("question"):
+                question.expression.require([*model.outputs, *inputs])
+        outputs = [name for name in question.names if name not in inputs]
+        budget = getattr(self.estimator.part, "budget", None)
+        return Evaluator(model, list(inputs), outputs, budget=budget, **settings)
+
+    def _training(self) -> Any:
+        if "surrogate" not in self.tables:
+            return None
+        from windtail.core.training.training import Training
+
+        built = self._part("surrogate")
+        with at("surrogate"), blaming("it", StudyError):
+            return Training(built.part, self.context, **built.common)
+
+    def _admit(self, sampler: Built) -> None:
+        with at(f"estimator: {self.estimator.name}"):
+            admit(self.estimator.part, self._held)
+        if "sampler" in self.tables and not takes(self.estimator.part).sampler:
+            self.context.warn(
+                "sampler-unused",
+                f"{self.estimator.name} chooses its own points, so the sampler {sampler.name} has "
+                "no effect. Remove [sampler].",
+                doubtful=False,
+            )
+
+    def _provenance(self) -> dict[str, Any]:
+        return {
+            "seed": self.seed,
+            "study": self.tables,
+            "versions": {"python": platform.python_version(), **_versions()},
+            "plugins": [
+                {"kind": kind, "name": name, "package": package, "version": version}
+                for (kind, name), (package, version) in self.builder.used.items()
+            ],
+        }
+
+
+def _no_model() -> dict[str, Any]:
+    return {}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in _LIBRARIES}
