@@ -1,0 +1,1 @@
+"""The built-in parts. They reach the host through the same hooks as any plugin."""

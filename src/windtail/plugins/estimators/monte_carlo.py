@@ -1,0 +1,189 @@
+"""Counting failures, or ranking responses, over a stream of points."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from windtail.core.context import Context
+from windtail.core.errors import StudyError
+from windtail.core.observations import Observed, check_data_is_a_sample, observe
+from windtail.core.protocols import Takes
+from windtail.core.result import Result
+from windtail.core.tally.curve import CurveTally
+from windtail.core.tally.level import LevelTally
+from windtail.core.tally.proportion import Proportion
+
+FEW_EVENTS = 10
+_EVENTS_TO_STOP = 30
+_GROUPS_TO_STOP = 8
+
+
+class MonteCarlo:
+    """Counts failures, or ranks the response, at the sampler's points or the data's rows.
+
+    samples: how many points. By default 100,000; on an expression or a surrogate 1,000,000, or
+      up to 1e8 where a level needs more.
+    precision: stop early, once the interval reaches no further than this share of the answer.
+    """
+
+    takes = Takes(data=True, failed_runs=True)
+
+    def __init__(
+        self,
+        samples: Annotated[int, Field(ge=1)] | None = None,
+        precision: Annotated[float, Field(gt=0, lt=1)] | None = None,
+    ) -> None:
+        self.samples = samples
+        self.precision = precision
+
+    def cost(self, context: Context) -> int:
+        if context.evaluator is None and context.data is not None:
+            return len(context.data)
+        if self.samples is not None:
+            return self.samples
+        if not context.cheap:
+            return 100_000
+        return int(np.clip(100 / (context.question.probability or 1), 1e6, 1e8))
+
+    def check(self, context: Context) -> None:
+        if context.evaluator is not None or context.data is None:
+            return
+        if self.samples not in (None, len(context.data)):
+            raise StudyError(
+                f"on [data] it counts the {len(context.data):,} rows, so it cannot take "
+                f"{self.samples:,} samples. Remove samples, or add a [surrogate]"
+            )
+        check_data_is_a_sample(context)
+        if context.data.time is not None:
+            context.warn(
+                "serial-dependence",
+                "The interval treats the rows as independent, which those of a measured record "
+                "seldom are. Thin the record, or fit its peaks.",
+            )
+
+    def run(self, context: Context) -> Result:
+        n, probability = self.cost(context), context.question.probability
+        tally = _Failures() if probability is None else _Levels(probability)
+        if self.precision is not None:
+            context = context.replace(batch_size=int(np.clip(n // 256, 256, context.batch_size)))
+        seen, batches, look_at = 0, 0, 0.0
+        with context.progress("samples", n) as advance:
+            for observed in observe(context, n, advance):
+                tally.add(observed)
+                seen, batches = seen + len(observed.response), batches + 1
+                fair = observed.groups is None or batches >= _GROUPS_TO_STOP
+                if self.precision is not None and fair and seen >= look_at:
+                    look_at = 1.2 * seen
+                    if tally.precision() <= self.precision:
+                        break
+        if self.precision is not None and tally.precision() > self.precision:
+            context.warn(
+                "precision-not-reached",
+                f"All {n:,} samples were spent before the precision of {self.precision:g} was "
+                "reached. Raise samples.",
+                doubtful=False,
+            )
+        return tally.result(context)
+
+
+class _Failures:
+    """A failed run counts as a failure for pf and its upper end, and as safe for the lower end."""
+
+    def __init__(self) -> None:
+        self.possible, self.certain = Proportion(), Proportion()
+
+    def add(self, observed: Observed) -> None:
+        self.possible.add(~(observed.response < 0), observed.weights, observed.groups)
+        self.certain.add(observed.response >= 0, observed.weights, observed.groups)
+
+    def interval(self) -> tuple[float, float]:
+        return self.certain.interval()[0], self.possible.interval()[1]
+
+    def precision(self) -> float:
+        if self.possible.effective_events < _EVENTS_TO_STOP:
+            return np.inf
+        return float(np.abs(np.array(self.interval()) / self.possible.value - 1).max())
+
+    def result(self, context: Context) -> Result:
+        tally = self.possible
+        details = {"samples": tally.n, "failures": self.certain.events}
+        if tally.events > self.certain.events:
+            details["pf_bounds"] = [self.certain.value, tally.value]  # type: ignore[assignment]
+        if tally.events == 0:
+            context.warn(
+                "no-failures",
+                f"No failure was seen in {tally.n:,} samples, so only the interval's upper end "
+                "says anything. Raise samples, or use an estimator for rare events.",
+            )
+        elif tally.value == 1:
+            context.warn(
+                "all-failures",
+                "Every sample failed. Check the direction of the inequality, and the units.",
+            )
+        else:
+            _warn_if_few(context, tally)
+        return Result(
+            pf=tally.value,
+            pf_interval=self.interval(),
+            interval_covers=["sampling"],
+            details=details,
+        )
+
+
+class _Levels:
+    """A failed run counts as the highest response, but as the lowest for the lower end."""
+
+    def __init__(self, probability: float) -> None:
+        self.upper = LevelTally(probability)
+        self.lower: LevelTally | None = None
+        self.curve = CurveTally()
+
+    def add(self, observed: Observed) -> None:
+        response, failed = observed.response, np.isnan(observed.response)
+        if failed.any():
+            self.lower = self.lower or self.upper.copy()
+            response = np.where(failed, np.inf, response)
+        if self.lower is not None:
+            self.lower.add(np.where(failed, -np.inf, response), observed.weights, observed.groups)
+        self.upper.add(response, observed.weights, observed.groups)
+        self.curve.add(response, observed.weights)
+
+    def precision(self) -> float:
+        level = self.upper.level()
+        low = self.lower.level().low if self.lower else level.low
+        if (
+            level.exceedances.effective_events < _EVENTS_TO_STOP
+            or not 0 < abs(level.value) < np.inf
+        ):
+            return np.inf
+        return max(level.value - low, level.high - level.value) / abs(level.value)
+
+    def result(self, context: Context) -> Result:
+        level, probability = self.upper.level(), self.upper.probability
+        tally = level.exceedances
+        if np.isnan(level.value):
+            context.warn(
+                "level-not-reached",
+                f"{tally.n:,} samples do not reach a probability of {probability:.3g}, so there is "
+                f"no level to give. Plain sampling needs about {100 / probability:.1g} samples: "
+                "use a surrogate, or an estimator that fits the tail.",
+            )
+        else:
+            _warn_if_few(context, tally)
+        return Result(
+            level=level.value,
+            level_interval=(self.lower.level().low if self.lower else level.low, level.high),
+            interval_covers=["sampling"],
+            curve=self.curve.curve(),
+            details={"samples": tally.n, "exceedances": tally.events},
+        )
+
+
+def _warn_if_few(context: Context, tally: Proportion) -> None:
+    if tally.effective_events < FEW_EVENTS:
+        context.warn(
+            "few-events",
+            f"The answer rests on only about {tally.effective_events:.0f} of the {tally.n:,} "
+            "samples, so read the interval, not the value. Raise samples.",
+        )

@@ -1,0 +1,10 @@
+"""The built-in readers."""
+
+from windtail.core.hookspecs import Factories, hookimpl
+
+
+@hookimpl
+def windtail_readers() -> Factories:
+    return {
+        "csv": f"{__name__}.delimited:Delimited",
+    }

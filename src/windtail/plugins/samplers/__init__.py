@@ -1,0 +1,12 @@
+"""The built-in samplers."""
+
+from windtail.core.hookspecs import Factories, hookimpl
+
+
+@hookimpl
+def windtail_samplers() -> Factories:
+    return {
+        "random": f"{__name__}.random:Random",
+        "lhs": f"{__name__}.lhs:LatinHypercube",
+        "sobol": f"{__name__}.sobol:Sobol",
+    }

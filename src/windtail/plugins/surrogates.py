@@ -1,0 +1,13 @@
+"""The built-in surrogates."""
+
+from windtail.core.hookspecs import Factories, hookimpl
+
+
+@hookimpl
+def windtail_surrogates() -> Factories:
+    return {
+        "polynomial": "windtail.surrogates.polynomial:Polynomial",
+        "pce": "windtail.surrogates.pce:PCE",
+        "sklearn": "windtail.surrogates.regressor:Regressor",
+        "bootstrap": "windtail.surrogates.bootstrap:Bootstrap",
+    }

@@ -1,0 +1,1 @@
+"""Surrogates: each learns a model from its runs."""
