@@ -1,0 +1,178 @@
+"""The arrays that a surrogate is handed: checked, cast, and taken a block at a time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from windtail.core.errors import RunError, StudyError, shorten
+from windtail.core.inputs.joint import Inputs
+from windtail.core.protocols import Array, Host
+
+Count = Annotated[int, Field(ge=1)]
+_BLOCK_VALUES = 2**21
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """What a fit saw: X's number of columns, and the shape of one run's y."""
+
+    columns: int
+    output: tuple[int, ...]
+
+    def points(self, X: Any) -> Array:
+        """X as an array of the right shape, not yet cast."""
+        X = _numbers("X", X)
+        if X.ndim != 2 or X.shape[1] != self.columns:
+            raise StudyError(
+                f"X must have shape (rows, {self.columns}), as in the fit, not {X.shape}"
+            )
+        return X
+
+    def apply(self, function: Callable[..., Array], X: Any, *beside: Array) -> Array:
+        """`function` on float64 blocks of X's rows and of those `beside` them, in y's shape."""
+        X = self.points(X)
+        result = np.empty((len(X), *self.output))
+        step = max(_BLOCK_VALUES // (self.columns + result[:1].size), 1)
+        for start in range(0, len(X), step):
+            rows = slice(start, start + step)
+            block = function(_finite("X", X[rows], start), *(array[rows] for array in beside))
+            result[rows] = np.reshape(block, result[rows].shape)
+            if (row := _first_bad_row(result[rows])) is not None:
+                raise RunError(
+                    f"the surrogate has no finite value at X = {shorten(X[start + row].tolist())}; "
+                    "keep X near the training runs"
+                )
+        return result
+
+    def shaped(self, values: Array) -> Any:
+        """`(..., k)` without its last axis where y had none."""
+        return values.reshape(values.shape[:-1] + self.output)[()]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Training runs: `X` is `(n, d)`, `Y` is `(n, k)`, and `weights`, `(n,)`, have mean 1."""
+
+    X: Array
+    Y: Array
+    weights: Array
+    shapes: Shapes
+
+    @classmethod
+    def of(cls, X: Any, y: Any, sample_weight: Any = None) -> "Sample":
+        X, y = _numbers("X", X), _numbers("y", y)
+        if X.ndim != 2 or X.size == 0:
+            hint = "; for one input, pass X.reshape(-1, 1)" if X.ndim == 1 else ""
+            raise StudyError(
+                f"X must have a row for each run and a column for each input, not shape "
+                f"{X.shape}{hint}"
+            )
+        n = len(X)
+        if y.ndim not in (1, 2) or len(y) != n or y.size == 0:
+            raise StudyError(f"y must have shape ({n},) or ({n}, outputs), like X, not {y.shape}")
+        Y = _finite("y", y).reshape(n, -1).copy()
+        shapes = Shapes(X.shape[1], y.shape[1:])
+        return cls(_finite("X", X).copy(), Y, _weights(sample_weight, n), shapes)
+
+    @property
+    def used(self) -> Array:
+        """Whether each run has any weight."""
+        return self.weights > 0
+
+    def require(self, fewest: int, needer: str, advice: str) -> None:
+        """Refuse fewer than `fewest` runs."""
+        if (runs := int(self.used.sum())) < fewest:
+            raise StudyError(
+                f"too few runs: {needer} needs at least {fewest:,}, and has {runs:,}. {advice}"
+            )
+
+    def levels(self) -> Array:
+        """How many values each column takes, `(d,)`; those equal to within rounding are one."""
+        ordered = np.sort(self.X[self.used], axis=0)
+        rounding = 8 * np.spacing(np.maximum(np.abs(ordered[1:]), np.abs(ordered[:-1])))
+        return 1 + (np.diff(ordered, axis=0) > rounding).sum(axis=0)
+
+
+def location_and_scale(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Each column's mean and standard deviation; the scale of a constant column is 1."""
+    centre = values[0] + np.average(values - values[0], axis=0, weights=weights)
+    reach = np.abs(values - centre).max(axis=0)
+    unit = np.where(reach > 0, reach, 1.0)
+    scale = unit * np.sqrt(np.average(((values - centre) / unit) ** 2, axis=0, weights=weights))
+    return centre, np.where(scale > 8 * np.spacing(np.abs(centre)), scale, 1.0)
+
+
+def effective_runs(weights: Array) -> float:
+    """Kish's effective sample size."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def fitted(state: T | None) -> T:
+    if state is None:
+        raise StudyError("the surrogate is not fitted yet; call fit(X, y) first")
+    return state
+
+
+def built_inputs(inputs: Any, host: Host | None) -> Inputs | None:
+    """The `inputs=` of a fit, which may be a study's table."""
+    if inputs is None or isinstance(inputs, Inputs):
+        return inputs
+    if not isinstance(inputs, Mapping):
+        raise StudyError(f"inputs must be a study's [inputs] table, not {shorten(inputs)}")
+    if host is None:
+        raise StudyError("to take inputs as a table, build the surrogate with Registry.create")
+    return host.inputs(inputs)
+
+
+def per_row(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    """One number, or one for each row, as an array of `shape`."""
+    array = _numbers(name, values)
+    if np.isnan(array).any():
+        raise StudyError(f"{name} must not be NaN")
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise StudyError(
+            f"{name} must be one number or have shape {shape}, not {array.shape}"
+        ) from None
+
+
+def _numbers(name: str, values: Any) -> Array:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O":
+            array = array.astype(float)
+    except (TypeError, ValueError):
+        array = None
+    if array is None or array.dtype.kind not in "fiub":
+        raise StudyError(f"{name} must be an array of real numbers, not {shorten(values)}")
+    return array
+
+
+def _first_bad_row(values: Array) -> int | None:
+    finite = np.isfinite(values)
+    return None if finite.all() else int(np.argwhere(~finite)[0, 0])
+
+
+def _finite(name: str, values: Array, start: int = 0) -> Array:
+    values = np.asarray(values, dtype=float)
+    if (row := _first_bad_row(values)) is not None:
+        raise StudyError(
+            f"{name} has NaN or an infinite value in row {start + row} (counting from 0); "
+            "remove or mend that row"
+        )
+    return values
+
+
+def _weights(sample_weight: Any, n: int) -> Array:
+    if sample_weight is None:
+        return np.ones(n)
+    weights = _finite("sample_weight", per_row("sample_weight", sample_weight, (n,)))
+    if weights.min() < 0 or weights.max() == 0:
+        raise StudyError("sample_weight must have no negative value, and not be all zero")
+    weights = weights / weights.max()
+    return weights / weights.mean()

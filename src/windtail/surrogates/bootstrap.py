@@ -1,0 +1,163 @@
+"""Any surrogate's own error, from refits to resampled runs."""
+
+import hashlib
+import inspect
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from windtail.core.errors import RunError, StudyError, WindtailError
+from windtail.core.protocols import Array, Host, Surrogate
+from windtail.core.resampling import resamples
+from windtail.core.streams import Streams
+from windtail.core.training import fitting
+from windtail.core.training.fitting import TrainingSet
+from windtail.surrogates.arrays import Count, Sample, Shapes, built_inputs, fitted
+
+_DISTINCT_SHARE = 0.6
+_PASSED_ON = ("design", "simulate", "exceedance", "domain")
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """`left_out[r]` are the rows of X that replicate r did not see."""
+
+    whole: Any
+    replicates: list[Any]
+    left_out: list[Array]
+    redrawn: int
+    X: Array
+    shapes: Shapes
+
+
+class Bootstrap:
+    """Refits another surrogate to resampled runs, which puts its error in the interval.
+
+    member: the surrogate to refit; by default "pce". Its fit to all the runs is the prediction.
+    size: how many refits. The estimator runs once more on each.
+    runs: how many training runs to make; by default the member's.
+    """
+
+    multi_output = True
+
+    def __init__(
+        self,
+        member: Surrogate | None = None,
+        size: Annotated[int, Field(ge=2, le=10_000)] = 30,
+        runs: Count | None = None,
+        host: Host | None = None,
+    ) -> None:
+        if member is None and host is None:
+            raise StudyError("give it a member, or build it with Registry.create")
+        self.member: Any = host.create("surrogate", "pce") if member is None and host else member
+        self.size, self.host = size, host
+        self.runs = runs or getattr(self.member, "runs", None)
+        self._fits: _Fits | None = None
+
+    @property
+    def stochastic(self) -> bool:
+        return getattr(self.member, "stochastic", False)
+
+    def __getattr__(self, name: str) -> Any:
+        """It has these abilities only where its member has them."""
+        if name not in _PASSED_ON:
+            raise AttributeError(f"the bootstrap surrogate has no attribute {name!r}")
+        ability = getattr(self.member, name)
+        return (
+            ability if self._fits is None or name == "design" else getattr(self._fits.whole, name)
+        )
+
+    def minimum_runs(self, columns: int) -> int:
+        """A resample holds about 63% of the runs, and those must be enough for the member."""
+        return ceil(fitting.minimum_runs(self.member, columns) / _DISTINCT_SHARE)
+
+    def fit(self, X: Any, y: Any, *, inputs: Any = None, sample_weight: Any = None) -> Self:
+        sample = Sample.of(X, y, sample_weight)
+        runs = TrainingSet(
+            sample.X,
+            sample.shapes.shaped(sample.Y),
+            built_inputs(inputs, self.host),
+            None if sample_weight is None else sample.weights,
+        )
+        whole = fitting.fit_copy(self.member, runs)
+        columns = max(int((sample.levels() > 1).sum()), 1)
+        sample.require(
+            self.minimum_runs(columns),
+            "resampling this member",
+            "Give it more runs, or a simpler member",
+        )
+        fewest, used = fitting.minimum_runs(self.member, columns), np.flatnonzero(sample.used)
+        replicates, left_out, redrawn, reason = [], [], 0, "too few different runs"
+        for drawn in resamples(_stream(sample), len(used), 2 * self.size + 10):
+            counts = np.bincount(used[drawn], minlength=len(sample.X))
+            try:
+                if np.count_nonzero(counts) < fewest:
+                    raise StudyError("too few different runs")
+                replicates.append(fitting.fit_copy(self.member, self._resampled(runs, counts)))
+            except WindtailError as error:
+                redrawn, reason = redrawn + 1, str(error)
+                continue
+            left_out.append(np.flatnonzero(counts == 0))
+            if len(replicates) == self.size:
+                self._fits = _Fits(whole, replicates, left_out, redrawn, sample.X, sample.shapes)
+                return self
+        raise RunError(
+            f"the member could not be fitted to {redrawn} of {redrawn + len(replicates)} resamples "
+            f"({reason}). Give it more runs, or a simpler member"
+        )
+
+    def predict(self, X: Any) -> Array:
+        fits = fitted(self._fits)
+        return fits.shapes.apply(lambda block: fitting.predict(fits.whole, block), X)
+
+    def replicates(self) -> list[Any]:
+        return list(fitted(self._fits).replicates)
+
+    def variance(self, X: Any) -> Array:
+        """The variance of the replicates' predictions. It leaves out the member's noise."""
+        return fitted(self._fits).shapes.apply(self._variance, X)
+
+    def held_out(self) -> Array | None:
+        """The member's own, or else for each run the mean of the replicates that did not see it."""
+        fits = fitted(self._fits)
+        own = fits.whole.held_out() if hasattr(fits.whole, "held_out") else None
+        if own is not None:
+            return own
+        counts = np.bincount(np.concatenate(fits.left_out), minlength=len(fits.X))
+        if not counts.all():
+            return None
+        total = np.zeros((len(fits.X), *(fits.shapes.output or (1,))))
+        for replicate, rows in zip(fits.replicates, fits.left_out, strict=True):
+            if len(rows):
+                total[rows] += fitting.predict(replicate, fits.X[rows])
+        return fits.shapes.shaped(total / counts[:, None])
+
+    def details(self) -> dict[str, Any]:
+        fits = fitted(self._fits)
+        return {"size": self.size, "redrawn": fits.redrawn, "member": fitting.details(fits.whole)}
+
+    def _variance(self, X: Array) -> Array:
+        """Welford's running sums, so that memory does not grow with `size`."""
+        mean: Any = 0.0
+        squares: Any = 0.0
+        for seen, replicate in enumerate(self.replicates(), start=1):
+            step = fitting.predict(replicate, X) - mean
+            mean, squares = mean + step / seen, squares + step**2 * (1 - 1 / seen)
+        return squares / (self.size - 1)
+
+    def _resampled(self, runs: TrainingSet, counts: Array) -> TrainingSet:
+        """Counts become weights if they can: a twin row would fool the member's own validation."""
+        named = "sample_weight" in inspect.signature(self.member.fit).parameters
+        if not getattr(self.member, "takes_weights", named):
+            return runs.rows(np.repeat(np.arange(len(counts)), counts))
+        weights = counts * (1.0 if runs.weights is None else runs.weights)
+        return replace(runs, weights=weights).rows(np.flatnonzero(counts))
+
+
+def _stream(sample: Sample) -> np.random.Generator:
+    """Seeded by the points alone: the same runs, and all their outputs, get the same resamples."""
+    digest = hashlib.blake2b(sample.X.astype("<f8").tobytes(), digest_size=8).digest()
+    return Streams(int.from_bytes(digest, "little")).rng("bootstrap")
