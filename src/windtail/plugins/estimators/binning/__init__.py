@@ -1,0 +1,5 @@
+"""Load extrapolation by bins of one input."""
+
+from windtail.plugins.estimators.binning.estimator import Binning
+
+__all__ = ["Binning"]

@@ -1,0 +1,131 @@
+"""The input that is binned: its edges, their probabilities, and points within them."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from windtail.core.context import Context
+from windtail.core.errors import StudyError, unknown
+from windtail.core.inputs.truncation import normal_mass, normal_score
+from windtail.core.protocols import Array
+
+BINS = 22
+_ROWS_A_BIN = 30
+_MOST_SETTINGS = 60
+
+
+class Axis:
+    def __init__(self, context: Context, by: str | None) -> None:
+        self.inputs = inputs = context.inputs
+        self.name = name = _chosen(context, by)
+        variable = inputs.variables[name]
+        if parents := [parent for parent in inputs.ancestry([name]) if parent != name]:
+            raise StudyError(
+                f"by: {name} depends on {', '.join(parents)}, so its bins have no probabilities "
+                f'of their own. Bin an input that depends on no other, such as by = "{parents[0]}"'
+            )
+        if variable.normals != 1:
+            raise StudyError(f"by: {name} is a field; bin an input that is one number a run")
+        self.distribution = variable.given({k: np.array(v) for k, v in inputs.constants.items()})
+
+    def scores(self, edges: Array) -> Array:
+        with np.errstate(all="ignore"):
+            scores = self.distribution.to_normal(np.where(np.isinf(edges), 0.0, edges))
+        return np.where(np.isinf(edges), edges, scores)
+
+    def probabilities(self, edges: Array) -> Array:
+        """The probability below the first edge, of each bin, and above the last edge."""
+        scores = np.concatenate([[-np.inf], self.scores(edges), [np.inf]])
+        return normal_mass(scores[:-1], scores[1:])
+
+    def edges_for_model(self, probability: float | None) -> Array:
+        """Bins of equal width, out to where the input is far rarer than the answer.
+
+        The outer two are open, so that no probability is left out.
+        """
+        reach = -ndtri(max((probability or 1e-7) / 100, 1e-15))
+        edges = np.linspace(*self.distribution.from_normal(np.array([-reach, reach])), BINS + 1)
+        edges[[0, -1]] = self._support()
+        return edges
+
+    def edges_for_data(self, x: Array) -> Array:
+        """A bin around each setting of a designed set of runs; else bins with enough rows."""
+        low, high = self._support()
+        x = np.sort(x[(low <= x) & (x <= high)])
+        settings = np.unique(x)
+        if len(settings) < 2:
+            raise StudyError(
+                f"the data's {self.name} has fewer than two values within the range of its "
+                "distribution in [inputs]. Check its units, or give edges"
+            )
+        if len(settings) <= min(_MOST_SETTINGS, len(x) / 3):
+            inner = (settings[1:] + settings[:-1]) / 2
+            first, last = 2 * x[0] - inner[0], 2 * x[-1] - inner[-1]
+        else:
+            count = int(np.clip(len(x) // _ROWS_A_BIN, 1, BINS))
+            inner = _filled(np.linspace(x[0], x[-1], count + 1)[1:-1], x)
+            slack = (x[-1] - x[0]) / count / 2
+            first = low if x[0] - slack <= low else x[0]
+            last = high if x[-1] + slack >= high else x[-1]
+        return np.array([max(first, low), *inner, min(last, high)])
+
+    def points(self, edges: Array, bins: Array, rng: np.random.Generator) -> Array:
+        """A standard-normal point for each of `bins`, drawn given that the input lies in it."""
+        scores = self.scores(edges)
+        a, b, share = scores[bins], scores[bins + 1], rng.uniform(1e-12, 1 - 1e-12, len(bins))
+        mass = normal_mass(a, b)
+        wanted = normal_score(ndtr(a) + mass * share, ndtr(-b) + mass * (1 - share))
+        points, direction = (
+            rng.standard_normal((len(bins), self.inputs.dimension)),
+            self._direction(),
+        )
+        return points + np.outer(wanted - points @ direction, direction)
+
+    def _direction(self) -> Array:
+        """The unit vector whose product with a point is the input's normal score."""
+        axes = np.eye(self.inputs.dimension)
+        if not any(self.name in pair for pair in self.inputs.copula):
+            return axes[self.inputs.columns[self.name]]
+        return self.scores(self.inputs.from_normal(axes)[self.name])
+
+    def _support(self) -> Array:
+        with np.errstate(all="ignore"):
+            ends = self.distribution.from_normal(np.array([-np.inf, np.inf]))
+        rounded = np.array([float(f"{end:.12g}") for end in ends])
+        ends = np.where(np.isinf(self.scores(rounded)), rounded, ends)
+        return np.where(np.isnan(ends), [-np.inf, np.inf], ends)
+
+
+def _filled(inner: Array, x: Array) -> Array:
+    """Those of the `inner` edges that leave enough of the ascending `x` in every bin."""
+    kept, used = [], 0
+    for edge, below in zip(inner, np.searchsorted(x, inner, side="right"), strict=True):
+        if min(below - used, len(x) - below) >= _ROWS_A_BIN:
+            kept.append(edge)
+            used = below
+    return np.array(kept)
+
+
+def _chosen(context: Context, by: str | None) -> str:
+    variables = context.inputs.variables
+    if context.evaluator is not None:
+        known, role = context.evaluator.takes or context.question.names, "taken by the model"
+    else:
+        known, role = tuple(context.data.columns if context.data else ()), "a column of [data]"
+    if by is None:
+        found = [name for name in variables if name in known]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise StudyError(f'say which input to bin, as in by = "{found[0]}": {", ".join(found)}')
+        raise StudyError(
+            f"no random input is {role}. Give the one to bin, such as the wind speed, its "
+            "distribution in [inputs]"
+        )
+    if by not in variables:
+        raise StudyError(
+            f"by: {unknown('random input', by, variables)} The bins' probabilities come from its "
+            "distribution in [inputs]"
+        )
+    if context.evaluator is None and by not in known:
+        raise StudyError(f'by: {by} is not {role}; name it, as in columns = {{ {by} = "..." }}')
+    return by
