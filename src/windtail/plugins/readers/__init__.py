@@ -7,4 +7,5 @@ from windtail.core.hookspecs import Factories, hookimpl
 def windtail_readers() -> Factories:
     return {
         "csv": f"{__name__}.delimited:Delimited",
+        "xlsx": f"{__name__}.workbook:Workbook",
     }

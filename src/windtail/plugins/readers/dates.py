@@ -1,0 +1,170 @@
+"""Read a column of dates, whichever way they are spelled. Times with a zone become UTC."""
+
+import re
+from datetime import date
+
+import numpy as np
+
+from windtail.core.errors import StudyError
+from windtail.core.protocols import Array
+from windtail.plugins.readers.cells import MONTH, is_missing
+from windtail.plugins.readers.numerals import CellError
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?(?:"
+    rf"(?P<a>\d{{1,4}}|{MONTH})(?:st|nd|rd|th)?(?P<mark>[-/.\s]|(?=[a-z]))\s*(?P<b>\d\d?|{MONTH})"
+    r"(?:st|nd|rd|th)?(?:[-/.,\s]|(?<=[a-z]))\s*(?P<c>\d{4}|\d\d?)"
+    r"|(?P<year>(?:1[89]|2[01])\d\d)(?:-(?P<only>\d\d)$|(?P<month>\d\d)(?P<day>\d\d)))"
+    r"(?:(?:[-t_:]|,?\s*)(?P<h>\d\d?)(?:[-:.]?(?P<m>\d\d)(?:[-:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
+    r"\s*(?P<half>[ap]m)?\s*(?P<zone>[a-z]{1,4})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?)?"
+)
+_PLAIN = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
+_DATE_HEADER = re.compile(r"dat[eu]|time|stamp|day|yymm", re.IGNORECASE)
+_EPOCH = date(1970, 1, 1).toordinal()
+_SAMPLE = 20
+
+
+def dates(cells: Array, header: str, spelling: str | None) -> Array | None:
+    """The column as datetime64, or None if it does not hold dates.
+
+    Digits alone, such as 20240131, are dates only under a header that speaks of dates.
+    """
+    sample = [cell for cell in cells[:: len(cells) // _SAMPLE + 1].tolist() if not is_missing(cell)]
+    digits = all(re.fullmatch(r"[-+]?[\d]*[.,]?\d*", cell) for cell in sample)
+    if not sample or (digits and not _DATE_HEADER.search(header)):
+        return None
+    if spelling is not None and not np.isnat(_as_spelled(sample, spelling)).all():
+        return _all_as_spelled(cells.tolist(), spelling)
+    if 2 * sum(_STAMP.fullmatch(cell.lower()) is not None for cell in sample) <= len(sample):
+        return None
+    if digits:
+        return _from_digits(cells.tolist())
+    texts = cells.tolist()
+    if all(map(_PLAIN.fullmatch, texts)):
+        try:
+            return np.array(texts, dtype="datetime64[us]")
+        except ValueError:
+            pass
+    return _recognised(texts) if spelling is None else _all_as_spelled(texts, spelling)
+
+
+def _from_digits(texts: list[str]) -> Array | None:
+    lengths = {len(text) for text in texts if not is_missing(text)}
+    try:
+        return _recognised(texts) if lengths in ({8}, {10}, {12}, {14}) else None
+    except CellError:
+        return None
+
+
+def _as_spelled(texts: list[str], spelling: str) -> Array:
+    import pandas as pd
+
+    try:
+        stamps = pd.to_datetime(texts, format=spelling, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise StudyError(f"date_format {spelling!r} cannot be used: {error}") from None
+    return stamps.tz_localize(None).to_numpy().astype("datetime64[us]")
+
+
+def _all_as_spelled(texts: list[str], spelling: str) -> Array:
+    stamps = _as_spelled(texts, spelling)
+    for row in np.flatnonzero(np.isnat(stamps)):
+        if not is_missing(texts[row]):
+            raise CellError(row, f"which does not match date_format = {spelling!r}")
+    return stamps
+
+
+def _recognised(texts: list[str]) -> Array:
+    """Read each cell as day first and as month first; the whole column must allow just one."""
+    stamps = np.full((2, len(texts)), np.datetime64("NaT", "us"))
+    ticks = stamps.view(np.int64)
+    days: dict[tuple[str, ...], list[int | None]] = {}
+    zoned: dict[bool, int] = {}
+    refuted: dict[int, int] = {}
+    for row, text in enumerate(texts):
+        if (found := _STAMP.fullmatch(text.lower())) is None:
+            if is_missing(text):
+                continue
+            raise CellError(row, "which is not a date. Correct it, or give `date_format`")
+        parts = found.groups()
+        if parts[:8] not in days:
+            days[parts[:8]] = _days(found, row)
+        clock = _microseconds(found, row)
+        zoned.setdefault(bool(found["zone"] or found["offset"]), row)
+        for order, day in enumerate(days[parts[:8]]):
+            if day is None:
+                refuted.setdefault(order, row)
+            else:
+                ticks[order, row] = day * 86_400_000_000 + clock
+    if len(zoned) > 1:
+        raise CellError(max(zoned.values()), "but only some times have a zone. Give all or none")
+    if len(refuted) > 1:
+        raise CellError(
+            max(refuted.values()),
+            "which is not a date in the order of those above it. Correct it",
+        )
+    if not refuted and (differ := ticks[0] != ticks[1]).any():
+        row = int(differ.argmax())
+        raise CellError(row, f"which could be day or month first. {_advice(texts[row], 'Y')}")
+    return stamps[1 if 0 in refuted else 0]
+
+
+def _days(found: re.Match[str], row: int) -> list[int | None]:
+    """Days since 1970 if the day comes first, and if the month does; None if there is none such."""
+    a, b, c = found["a"], found["b"], found["c"]
+    if a is None:
+        readings = [(found["year"], found["only"] or found["month"], found["day"] or "1")] * 2
+    elif a.isdigit() and len(a) == 4:
+        readings = [(a, b, c)] * 2
+    elif len(c) < 4:
+        raise CellError(row, f"whose year is not written in full. {_advice(found.string, 'y')}")
+    elif not a.isdigit():
+        readings = [(c, a, b)] * 2
+    else:
+        readings = [(c, b, a), (c, a, b) if b.isdigit() and found["mark"] != "." else (c, b, a)]
+    days = [_day(*reading) for reading in readings]
+    if days == [None, None]:
+        raise CellError(row, "but there is no such day. Correct it, or give `date_format`")
+    return days
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    try:
+        index = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        return date(int(year), index, int(day)).toordinal() - _EPOCH
+    except ValueError:
+        return None
+
+
+def _microseconds(found: re.Match[str], row: int) -> int:
+    """The time of day, in UTC if it has a zone."""
+    h, m, s, half, zone, offset = found.groups()[8:]
+    hour, minute, second = int(h or 0), int(m or 0), float(s.replace(",", ".")) if s else 0
+    if half and hour <= 12:
+        hour = hour % 12 + 12 * (half == "pm")
+    seconds = 3600 * hour + 60 * minute + second
+    if seconds > 86_400 or minute > 59 or second >= 61:
+        raise CellError(row, "but there is no such time. Correct it, or give `date_format`")
+    if zone and zone not in _ZONES:
+        raise CellError(row, "whose time zone is not known. Write it as an offset, such as -05:00")
+    if offset:
+        digits = offset[1:].replace(":", "")
+        hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
+        seconds -= int(f"{offset[0]}1") * (3600 * int(hours) + 60 * int(minutes))
+    return round((seconds - 3600 * _ZONES.get(zone, 0)) * 1e6)
+
+
+def _advice(text: str, year: str) -> str:
+    """The `date_format` settings that would fit a cell."""
+    marks = re.split(r"\d+|" + MONTH, text.lower())[1:]
+    month = "%b" if re.search(MONTH, text.lower()) else "%m"
+    half = re.search("[ap]m", text.lower())
+    clock = ["%I" if half else "%H", "%M", "%S", "%f"]
+    options = []
+    for order in (["%d", month], [month, "%d"]):
+        pairs = zip([*order, f"%{year}", *clock], marks, strict=False)
+        spelling = re.sub("[ap]m", "%p", "".join(code + mark for code, mark in pairs))
+        options.append(f'date_format = "{spelling}"')
+    return f"Say how it is written, as in {' or '.join(options)}"

@@ -1,0 +1,106 @@
+"""Find a text table's delimiter, and split its lines into cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from windtail.core.errors import StudyError
+from windtail.plugins.readers.grid import Grid
+from windtail.plugins.readers.heading import Head
+
+Rows = Iterator[tuple[int, list[str]]]
+
+_QUOTED = r'"([^"]*)"(?!\S)|'
+_UNIT = r"(?: [\[(][^\s\])]*[\])])?"
+_SPACED = {
+    "spaces": re.compile(_QUOTED + r"([^ \t\n]+)"),
+    "spaces, but not before a unit or a time": re.compile(
+        _QUOTED + rf"(\d+[-/.]\d+[-/.]\d+ \d\d?:\S+|[^\s\[(]\S*{_UNIT}|\S+)"
+    ),
+    "wide spaces": re.compile(_QUOTED + r"([-+]?\d[\d.,]*(?:[eEdD][-+]?\d+)?(?!\S)|\S+(?: \S+)*)"),
+}
+_ONE_COLUMN = "\0"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_REMARK = re.compile(r"\s*[#!%][^\n]*")
+_SNIFFED_LINES = (100, 1500)
+_BLOCK = 1 << 16
+
+
+def split(text: str, delimiter: str | None, header: int | None) -> tuple[Grid, str]:
+    """The text's cells, and the delimiter that gave them."""
+    if declared := _DECLARED.match(text):
+        text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
+    if delimiter in (None, " "):
+        ways = [*_SPACED] if delimiter else ["\t", ";", "|", ",", *_SPACED, _ONE_COLUMN]
+        delimiter = _best(text, ways, header)
+    return Grid(_rows(text, str(delimiter))), str(delimiter)
+
+
+def _best(text: str, ways: list[str], header: int | None) -> str:
+    """The first way that gives a header to fit the rows, or else the one that gives most values."""
+    shares = dict.fromkeys(ways[-1:], 0.0)
+    for lines in _SNIFFED_LINES:
+        sample = "".join(islice(_lines(text), lines + (header or 0)))
+        for way in (way for way in ways if way not in "\t;|," or way in sample):
+            head = Head(Grid(_until_error(_rows(sample, way))))
+            if head.count < 2 and way != ways[-1]:
+                continue
+            shares[way] = head.share + 1e-6 * (way != ways[-1])
+            row = int(head.grid.lines.searchsorted(header)) if header else head.find()
+            if header != 0 and row is not None and row < len(head.rows) and head.fits(row):
+                return way
+    if not any(shares.values()):
+        return next((way for way in ways if way in text[:_BLOCK]), ways[-1])
+    return max(shares, key=shares.__getitem__)
+
+
+def _until_error(rows: Rows) -> Rows:
+    try:
+        yield from rows
+    except StudyError:
+        return
+
+
+def _lines(text: str) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _BLOCK) + 1 or len(text)
+        for line in text[start:stop].removesuffix("\n").split("\n"):
+            yield line + "\n"
+        start = stop
+
+
+def _rows(text: str, way: str) -> Rows:
+    if way not in _SPACED:
+        return _delimited(text, way)
+    if way == "spaces" and '"' not in text and "\xa0" not in text:
+        return enumerate(map(str.split, _lines(text)), 1)
+    found = (_SPACED[way].findall(line) for line in _lines(text))
+    return enumerate(([quoted or bare for quoted, bare in cells] for cells in found), 1)
+
+
+def _delimited(text: str, delimiter: str) -> Rows:
+    lines = _lines(text)
+    if '"' in text:  # A lone quote in a comment must not open a cell.
+        lines = (x.replace('"', "'") if x.count('"') % 2 and _REMARK.match(x) else x for x in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    unclosed = "has a quote that is not closed on that line. Close it or remove it."
+    try:
+        for cells in reader:
+            # A cell may hold line breaks, but not what look like whole rows.
+            broken = reader.line_num > line or (cells and cells[-1].endswith("\n"))
+            if broken and _swallows_rows(cells, delimiter):
+                raise StudyError(f"line {line} {unclosed}")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise StudyError(f"line {line} is too long for a table, or {unclosed}") from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    later = [line for cell in cells for line in cell.split("\n")[1:]]
+    return cells[-1].endswith("\n") or any(
+        line.count(delimiter) >= len(cells) - 1 and re.search(r"\d", line) for line in later
+    )
