@@ -1,0 +1,87 @@
+"""`form` and `sorm` on public problems, beside plain OpenTURNS FORM.
+
+The aim: no result with status "ok" whose pf is off by more than a factor of two.
+"""
+
+import numpy as np
+import openturns as ot
+from harness import reference, size, table
+from scipy.special import ndtr
+
+import windtail as wt
+from windtail.core.expression import Expression
+from windtail.registry.pipeline import Pipeline
+
+
+def problems():
+    for problem in reference("rare-events")["problems"]:
+        yield problem["name"], problem["inputs"], problem["g"], problem["pf"]
+    for name, problem in reference("tail-problems")["problems"].items():
+        for number, row in enumerate(problem["rows"][: size(None, 1)], 1):
+            inputs = problem["inputs"] | row["constants"]
+            yield f"{name} {number}", inputs, problem["g"], ndtr(-row["beta"])
+
+
+def study(inputs, g, estimator):
+    expression = Expression(g)
+    return {
+        "inputs": inputs,
+        "model": {"use": "python", "function": lambda **x: expression(x), "output": "g"},
+        "question": {"failure": "g <= 0"},
+        "estimator": {"use": estimator},
+    }
+
+
+def ours(inputs, g, estimator):
+    result = wt.run(study(inputs, g, estimator))
+    return result.pf, result.model_calls, result.status
+
+
+def plain_openturns(inputs, g):
+    """Abdo-Rackwitz from the origin, with its defaults, on the same g(u)."""
+    context = Pipeline(wt.Study.load(study(inputs, g, "form")), wt.Registry()).context
+    d, expression, calls = context.inputs.dimension, Expression(g), []
+
+    def margin(u):
+        calls.append(u)
+        with np.errstate(all="ignore"):
+            return expression(context.inputs.from_normal(np.array([u])))
+
+    vector = ot.CompositeRandomVector(
+        ot.PythonFunction(d, 1, margin), ot.RandomVector(ot.Normal(d))
+    )
+    solver = ot.AbdoRackwitz()
+    solver.setStartingPoint([0.0] * d)
+    form = ot.FORM(solver, ot.ThresholdEvent(vector, ot.LessOrEqual(), 0.0))
+    try:
+        form.run()
+    except (RuntimeError, TypeError):
+        return None, len(calls), "error"
+    return form.getResult().getEventProbability(), len(calls), "ok"
+
+
+def main():
+    ot.Log.Show(ot.Log.NONE)
+    methods = {"form": [], "sorm": [], "OpenTURNS FORM": []}
+    rows = []
+    for name, inputs, g, truth in problems():
+        answers = ours(inputs, g, "form"), ours(inputs, g, "sorm"), plain_openturns(inputs, g)
+        rows.append([name])
+        for records, (pf, calls, status) in zip(methods.values(), answers, strict=True):
+            ratio = np.nan if pf is None else pf / truth
+            records.append((ratio, calls, status == "ok"))
+            rows[-1].append(f"{ratio:.2f}, {calls}, {status}")
+    table("pf / true pf, calls, status", ["problem", *methods], rows)
+    summary = []
+    for method, records in methods.items():
+        ratio, calls, ok = map(np.array, zip(*records, strict=True))
+        close = (ratio >= 0.5) & (ratio <= 2)
+        counts = (ok & close).sum(), (ok & ~close).sum(), (~ok & close).sum(), (~ok & ~close).sum()
+        worst = np.maximum(ratio[ok], 1 / np.maximum(ratio[ok], 1e-300)).max()
+        summary.append([method, *counts, float(worst), float(np.median(calls))])
+    header = ["ok, within 2", "ok, beyond 2", "flagged, within 2", "flagged, beyond 2"]
+    table(f"{len(rows)} problems", ["method", *header, "worst ok factor", "median calls"], summary)
+
+
+if __name__ == "__main__":
+    main()
