@@ -1,0 +1,220 @@
+"""The `gpd-tail` plugin: its options, and the choice of sample, threshold and fit."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from windtail.core.context import Context
+from windtail.core.durations import seconds
+from windtail.core.errors import RunError, StudyError, WindtailError, at
+from windtail.core.observations import Observed, check_data_is_a_sample
+from windtail.core.protocols import Array, Takes, Values
+from windtail.core.result import Result
+from windtail.plugins.estimators.gpd_tail import fits, thresholds
+from windtail.plugins.estimators.gpd_tail.answer import Inquiry
+from windtail.plugins.estimators.gpd_tail.record import Record, default_gap, observed_time
+from windtail.plugins.estimators.gpd_tail.response import axis_of, collect, severity
+from windtail.plugins.estimators.gpd_tail.sample import Peaks, RecordSample, Sample
+from windtail.plugins.estimators.gpd_tail.thresholds import FEWEST_EXCESSES
+
+SAMPLES = 500
+PAPER_QUANTILE = 0.9
+_RULES = {"boos": thresholds.boos, "hasofer": thresholds.hasofer}
+
+
+class GpdTail:
+    """Fits the tail above a threshold, to reach beyond a few hundred runs or a measured record.
+
+    samples: how many points; 500 by default. On [data] every row is used.
+    method: "predictive" averages over the tails that the data allow, and over four thresholds
+      unless one is given. "mle" fits one generalised Pareto tail by maximum likelihood.
+    threshold_quantile: the share of the response below the threshold; for "mle" 0.9 by default.
+    threshold: a value of the response, or of the quantity that is compared with a fixed limit; or
+      a rule: "boos", "hasofer" or "bootstrap-mse".
+    interval: for "mle", "profile" likelihood (the default) or "bootstrap".
+    gap: in a record, exceedances no further apart than this give one peak; "none" keeps them all.
+      With a time column it is "48 hours" by default, or a 200th of a shorter record.
+    time_unit: what 1 means in a time column of bare numbers, as in "1 hour".
+    """
+
+    takes = Takes(questions=("failure", "response", "return-period"), data=True)
+
+    def __init__(
+        self,
+        samples: Annotated[int, Field(gt=FEWEST_EXCESSES, le=10**7)] | None = None,
+        method: Literal["predictive", "mle"] = "predictive",
+        threshold_quantile: Annotated[float, Field(gt=0, lt=1)] | None = None,
+        threshold: float | Literal["boos", "hasofer", "bootstrap-mse"] | None = None,
+        interval: Literal["profile", "bootstrap"] | None = None,
+        gap: str | None = None,
+        time_unit: str | None = None,
+    ) -> None:
+        if threshold is not None and threshold_quantile is not None:
+            raise StudyError("give either threshold or threshold_quantile, not both")
+        if interval is not None and method != "mle":
+            raise StudyError('interval goes with method = "mle"; the default has its posterior\'s')
+        self.samples, self.method, self.interval = samples, method, interval
+        self.threshold, self.threshold_quantile = threshold, threshold_quantile
+        self.declusters = gap is None or gap.strip().lower() != "none"
+        with at("gap"):
+            self.gap = seconds(gap) if gap is not None and self.declusters else None
+        with at("time_unit"):
+            self.time_unit = None if time_unit is None else seconds(time_unit)
+
+    def cost(self, context: Context) -> int:
+        if context.evaluator is None and context.data is not None:
+            return len(context.data)
+        return self.samples or SAMPLES
+
+    def check(self, context: Context) -> None:
+        n = self.cost(context)
+        if self._times(context) is None and context.question.kind == "return-period":
+            raise StudyError(
+                "a return_period needs to know how long a run lasts: give the question a block, "
+                'as in block = "10 min", or name the `time` column in [data]'
+            )
+        if context.evaluator is None:
+            if self.samples not in (None, n):
+                raise StudyError(f"on [data] it fits all {n:,} rows: remove samples")
+            check_data_is_a_sample(context)
+        elif (count := self._planned_excesses(n)) < FEWEST_EXCESSES:
+            raise StudyError(
+                f"{n:,} samples leave {count} excesses over the threshold, and a fit needs at "
+                f"least {FEWEST_EXCESSES}. Raise samples, or lower the threshold"
+            )
+
+    def run(self, context: Context) -> Result:
+        inquiry = Inquiry(context, self._sample(context), axis_of(context))
+        sample = inquiry.sample
+        if not len(sample.descending) or sample.descending[0] == sample.descending[-1]:
+            raise _error(context)(
+                f"{inquiry.axis.name} is constant: all {len(sample.values):,} values are the same, "
+                "so it has no tail to fit. Check the question, and the inputs or the column"
+            )
+        ladder = thresholds.fittable_tails(sample, thresholds.ladder(sample.size))
+        threshold = self._threshold(inquiry)
+        if threshold is None and ladder:
+            return inquiry.result([self._fit(peaks, inquiry) for peaks in ladder], [])
+        if threshold is None:
+            threshold = sample.threshold_for(thresholds.ladder(sample.size)[-1])
+        peaks = sample.above(threshold)
+        _require_fittable(peaks, inquiry)
+        chosen = self._fit(peaks, inquiry)
+        others = [self._fit(p, inquiry) for p in ladder if p.count != peaks.count]
+        return inquiry.result([chosen], others)
+
+    def across_thresholds(
+        self, context: Context, values: Values, weights: Array | None, quantiles: Sequence[float]
+    ) -> list[float]:
+        """One block's pf, or the level, from finished runs at each threshold quantile.
+
+        It is NaN where ties leave nothing to fit. So that the whole range can be studied, as few
+        as four different excesses are fitted here.
+        """
+        sample = Sample(Observed(severity(context, values), weights))
+        inquiry, answers = Inquiry(context, sample, axis_of(context)), []
+        for quantile in quantiles:
+            peaks = sample.above(sample.quantile(quantile))
+            if thresholds.distinct(peaks) < thresholds.FEWEST_DISTINCT:
+                answers.append(np.nan)
+            elif self.method == "mle":
+                answers.append(inquiry.value([fits.Fit(peaks, [fits.best_tail(peaks)], [])]))
+            else:
+                answers.append(inquiry.value([fits.predictive_fit(peaks, sample)]))
+        return answers
+
+    def _planned_excesses(self, n: int) -> int:
+        """Before any run. A threshold by value can leave any number."""
+        if isinstance(self.threshold, str) and self.threshold in _RULES:
+            return _RULES[self.threshold](n)
+        quantile = self.threshold_quantile or (PAPER_QUANTILE if self.method == "mle" else 0.0)
+        return n if self.threshold is not None else round((1 - quantile) * n)
+
+    def _times(self, context: Context) -> Array | None:
+        """Each row's time in seconds, where the rows are a record."""
+        data, block = context.data if context.evaluator is None else None, context.question.block
+        bare = data is not None and data.time is not None and not data.dated
+        if bare and self.time_unit is None:
+            raise StudyError(
+                "the time column holds bare numbers, and their unit is never guessed: give "
+                'time_unit, as in time_unit = "1 hour"'
+            )
+        if not bare and self.time_unit is not None:
+            raise StudyError("time_unit is for a `time` column of bare numbers; remove it")
+        if data is not None and data.time is not None:
+            time = data.time * (self.time_unit or 1.0)
+        elif self.gap is None:
+            return None
+        elif data is not None and block is not None:
+            time = block * np.arange(len(data))
+        else:
+            raise StudyError(
+                "gap is for a measured record: [data] with a `time` column, or with a block in the "
+                "question, and no surrogate"
+            )
+        if data.weights is not None:
+            raise StudyError("the rows of a record in time cannot have a `weight`: remove one")
+        if time[0] == time[-1]:
+            raise StudyError("every row has the same time; check the `time` column")
+        return time
+
+    def _sample(self, context: Context) -> Sample:
+        observed, time = collect(context, self.cost(context)), self._times(context)
+        if time is None:
+            return Sample(observed)
+        covered = observed_time(context, time)
+        gap = (self.gap or default_gap(covered)) if self.declusters else None
+        return RecordSample(observed, Record(time, covered, gap), context.question)
+
+    def _threshold(self, inquiry: Inquiry) -> float | None:
+        """The one threshold to use, or None to average over several."""
+        sample, rule = inquiry.sample, self.threshold
+        if rule == "bootstrap-mse":
+            rng = inquiry.context.rng("threshold")
+            return sample.threshold_for(thresholds.bootstrap_mse(sample, rng))
+        if isinstance(rule, str):
+            return sample.threshold_for(_RULES[rule](sample.size))
+        if rule is not None:
+            return inquiry.axis.response(rule)
+        if self.threshold_quantile is not None:
+            return sample.quantile(self.threshold_quantile)
+        if self.method == "predictive":
+            return None
+        if sample.independent:
+            return sample.quantile(PAPER_QUANTILE)
+        return sample.threshold_for(thresholds.ladder(sample.size)[-2:][0])
+
+    def _fit(self, peaks: Peaks, inquiry: Inquiry) -> fits.Fit:
+        if self.method == "predictive":
+            return fits.predictive_fit(peaks, inquiry.sample)
+        if self.interval == "bootstrap":
+            return fits.bootstrap_fit(peaks, inquiry.context.rng("bootstrap"))
+        return fits.profile_fit(peaks)
+
+
+def _error(context: Context) -> type[WindtailError]:
+    return StudyError if context.evaluator is None else RunError
+
+
+def _require_fittable(peaks: Peaks, inquiry: Inquiry) -> None:
+    if thresholds.fittable(peaks):
+        return
+    axis, sample, count = inquiry.axis, inquiry.sample, len(peaks.excesses)
+    least, most = sorted(map(axis.shown, sample.descending[[0, -1]]))
+    where = f"the threshold {axis.shown(peaks.threshold):.6g}"
+    span = f"{axis.name} runs from {least:.6g} to {most:.6g}"
+    tied = np.count_nonzero(sample.descending == sample.descending[0])
+    if tied >= FEWEST_EXCESSES or peaks.count >= FEWEST_EXCESSES:
+        raise _error(inquiry.context)(
+            f"ties leave only {thresholds.distinct(peaks)} different values beyond {where} "
+            f"({span}), too few for a tail. Use a response that varies smoothly, without rounding "
+            'or a cap, or count with "monte-carlo"'
+        )
+    worth = "" if peaks.weights is None else f", worth {peaks.count:.1f} of equal weight"
+    advice = "add data" if sample.independent else "shorten gap"
+    raise _error(inquiry.context)(
+        f"{where} leaves {count} excesses{worth}, and a fit needs at least {FEWEST_EXCESSES} "
+        f"({span}). Move the threshold, or {advice}"
+    )

@@ -1,0 +1,107 @@
+"""The generalised Pareto likelihood: its maximum, and the contour that bounds a 95% interval.
+
+With theta = shape / scale and r = ln(1 + theta x) / theta, the log-likelihood of an excess x is
+-(ln scale + theta r + r / scale). For a given theta the best scale is the mean of r, so a fit is a
+search along one line. The search runs on `bend` = ln(1 + theta max(x)), which is free of units and
+covers exactly those tails whose support holds every excess.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import chdtri, lambertw
+
+from windtail.core.protocols import Array
+from windtail.core.resampling import CONFIDENCE
+
+LEAST_SHAPE = -1.0
+"""Below it the likelihood has no maximum."""
+BENDS = np.sinh(np.linspace(-4.0, 5.0, 37) + 0.01)
+"""Where every search starts, from -27 to 75."""
+_REFINEMENTS = 7
+_CELLS = 2**17
+_CONTOUR = 120
+
+
+def straightened(x: Array, bend: Array) -> tuple[Array, Array]:
+    """theta, `(..., b)`, and r, `(..., b, k)`, of excesses `(..., k)` whose largest is 1."""
+    theta = np.expm1(np.where(bend == 0, 1e-12, bend))
+    return theta, np.log1p(theta[..., None] * x[..., None, :]) / theta[..., None]
+
+
+def effective_count(excesses: Array, weights: Array | None) -> float:
+    """How many excesses of equal weight would say as much (Kish)."""
+    if weights is None or not len(weights):
+        return len(excesses)
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def fit_gpd(excesses: Array, weights: Array | None = None) -> tuple[Array, Array]:
+    """The scale and the shape of greatest likelihood, each `(m,)`, for m samples `(m, k)`.
+
+    The shape is held at -1 or above. At -1 the tail is uniform up to the largest excess.
+    """
+    shares = np.ones_like(excesses) if weights is None else weights
+    shares = shares / shares.sum(axis=1, keepdims=True)
+    largest = excesses.max(axis=1)
+    x, step = excesses / largest[:, None], max(_CELLS // (len(BENDS) * excesses.shape[1]), 1)
+    fits = [_fit(x[i : i + step], shares[i : i + step]) for i in range(0, len(x), step)]
+    scale, shape = np.concatenate(fits, axis=1)
+    return scale * largest, shape
+
+
+def likelihood_contour(excesses: Array, weights: Array | None = None) -> tuple[Array, Array]:
+    """Scales and shapes round the region within half of chi-squared(1) of the best likelihood.
+
+    The least and the greatest value of any quantity on it are its profile-likelihood interval.
+    """
+    largest, count = excesses.max(), effective_count(excesses, weights)
+    x = excesses / largest
+    shares = np.full(len(x), 1 / len(x)) if weights is None else weights / weights.sum()
+    drop = chdtri(1, 1 - CONFIDENCE) / 2
+    bend = narrowed(lambda bend: count * _profile(x, shares, bend)[0], drop, _CONTOUR)
+    height, theta, mean = _profile(x, shares, bend)
+    cut = max(height.max(), 0.0) - drop / count
+    theta, mean = theta[height >= cut], mean[height >= cut]
+    # With t = mean / scale, the contour is t - ln t = -(cut + ln mean + theta mean).
+    argument = -np.exp(np.minimum(cut + np.log(mean) + theta * mean, -1 - 1e-9))
+    scale = np.concatenate([-mean / lambertw(argument, branch).real for branch in (0, -1)])
+    theta = np.tile(theta, 2)
+    shape = np.maximum(theta * scale, LEAST_SHAPE)
+    return largest * shape / theta, shape
+
+
+def narrowed(height: Callable[[Array], Array], drop: float, count: int) -> Array:
+    """`count` even steps over the bends at which `height` is within `drop` of its greatest."""
+    bend = BENDS
+    for _ in range(8):
+        heights = height(bend)
+        inside = np.flatnonzero(heights >= heights.max() - drop)
+        ends = bend[max(inside[0] - 1, 0)], bend[min(inside[-1] + 1, len(bend) - 1)]
+        if len(inside) >= len(bend) // 2:
+            break
+        bend = np.linspace(*ends, len(BENDS))
+    return np.linspace(*ends, count)
+
+
+def _profile(x: Array, shares: Array, bend: Array) -> tuple[Array, Array, Array]:
+    """The best log-likelihood of one excess at each bend, with theta and the mean of r."""
+    theta, r = straightened(x, bend)
+    mean = (r @ shares[..., None])[..., 0]
+    scale = np.maximum(theta * mean, LEAST_SHAPE) / theta
+    return -(np.log(scale) + theta * mean + mean / scale), theta, mean
+
+
+def _fit(x: Array, shares: Array) -> Array:
+    height = _profile(x, shares, BENDS)[0]
+    # The height also climbs toward the uniform tail, which is compared at the end.
+    rising = np.diff(height, axis=1, prepend=np.inf) > 0
+    best = np.where(rising, height, -np.inf).argmax(axis=1)
+    bend, step = BENDS[best], np.gradient(BENDS)[best]
+    for _ in range(_REFINEMENTS):
+        around = np.maximum(bend[:, None] + step[:, None] * np.array([-1, 0, 1]), BENDS[0])
+        left, middle, right = _profile(x, shares, around)[0].T
+        move = (right - left) / np.maximum(2 * (2 * middle - left - right), 1e-300)
+        bend, step = np.maximum(bend + step * np.clip(move, -1, 1), BENDS[0]), step / 3
+    height, theta, mean = (column[:, 0] for column in _profile(x, shares, bend[:, None]))
+    return np.where(height > 0, [mean, theta * mean], [[1.0], [LEAST_SHAPE]])
