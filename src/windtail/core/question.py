@@ -14,7 +14,7 @@ from windtail.core.protocols import Array
 KINDS = {
     "failure": "a failure probability",
     "response": "the level that a response exceeds with a given probability",
-    "period": "a failure probability over a period with `lasting` inputs",
+    "period": "a failure probability over a period with `lasting` or `epistemic` inputs",
     "horizon": "a failure probability over a `horizon`",
     "return-period": "a `return_period` without a `block`",
 }

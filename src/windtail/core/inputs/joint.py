@@ -92,6 +92,20 @@ class Inputs(Mapping[str, Any]):
             {pair: r for pair, r in self.copula.items() if set(pair) <= set(kept)},
         )
 
+    def fixing(self, values: Mapping[str, float]) -> "Inputs":
+        """These inputs with some of them, and all that those depend on, made constants."""
+        constants = self.constants | dict(values)
+        return Inputs(
+            self._table | dict(values),
+            {
+                name: v.knowing(constants)
+                for name, v in self.variables.items()
+                if name not in values
+            },
+            constants,
+            {pair: r for pair, r in self.copula.items() if not set(pair) & set(values)},
+        )
+
     def _constants(self, n: int) -> Values:
         return {name: np.full(n, value) for name, value in self.constants.items()}
 

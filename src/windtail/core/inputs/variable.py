@@ -1,7 +1,7 @@
 """One random input, whose parameters may depend on earlier ones."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +44,19 @@ class Variable:
     def given(self, earlier: Values) -> Distribution:
         """Its distribution for each run of `earlier`."""
         return self._build(earlier) if self.parents else self.marginal
+
+    def knowing(self, constants: Mapping[str, float]) -> "Variable":
+        """A copy in which each expression that needs only `constants` is a number."""
+
+        def folded(settings: Mapping[str, Any]) -> dict[str, Any]:
+            return {
+                key: float(s(constants))
+                if isinstance(s, Expression) and set(s.names) <= set(constants)
+                else s
+                for key, s in settings.items()
+            }
+
+        return replace(self, options=folded(self.options), bounds=folded(self.bounds))
 
     def from_normal(self, u: Array, earlier: Values) -> Array:
         distribution = self.given(earlier)

@@ -14,7 +14,7 @@ from windtail.core.training.scouting import Scouted, scout
 from windtail.core.training.stand_in import NoisyStandIn, StandIn, stack
 
 OUTSIDE_SHARE = 0.1
-MISFIT_RATIO = 1.6
+MISFIT_RATIO = 1.4
 MISFIT_LEVEL = 0.01
 _NOISE_DRAWS = 400_000
 
@@ -47,7 +47,7 @@ class Audit:
         corrected = self._scout(self._observed)
         figures: dict[str, Any] = {"share_outside_training": self._check_domain(used, corrected)}
         if self._observed is not None:
-            figures["misfit_ratio"] = self._check_fit(used, corrected)
+            figures |= self._check_fit(used, corrected)
             self._check_noise(used)
         return figures
 
@@ -105,8 +105,9 @@ class Audit:
             )
         return worst
 
-    def _check_fit(self, used: Scouted, corrected: Scouted) -> float:
-        """How many times likelier the event is once the held-out residuals are put back."""
+    def _check_fit(self, used: Scouted, corrected: Scouted) -> dict[str, float]:
+        """How much likelier the event is, and the level higher, with the residuals put back."""
+        shift = corrected.threshold - used.threshold
         if self.context.question.probability is None:
             close = not (used.reached or corrected.reached)
             ratio = corrected.probability / used.probability
@@ -116,7 +117,6 @@ class Audit:
             if 0 < ratio < np.inf:
                 effect = f"makes failure about {ratio:.2g} times as likely"
         else:
-            shift = corrected.threshold - used.threshold
             close = abs(shift) <= MISFIT_LEVEL * abs(used.threshold)
             at_level = self._scout(self._observed, used.threshold)
             ratio = at_level.reached * at_level.probability / used.probability
@@ -130,7 +130,8 @@ class Audit:
                 "The surrogate misses its runs where the answer is decided: putting its held-out "
                 f"errors back {effect}. Try {advice}.",
             )
-        return ratio
+        is_level = self.context.question.probability is not None
+        return {"misfit_ratio": ratio} | ({"misfit_shift": shift} if is_level else {})
 
     def _check_noise(self, used: Scouted) -> None:
         normals = used.points[:, self.context.inputs.dimension :]

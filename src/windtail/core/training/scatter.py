@@ -87,10 +87,7 @@ def _shrunk(local: Array, noise: Array) -> Array:
     signal = np.maximum((deviation**2).mean(axis=0) - noise.mean(axis=0), 0.0)
     general = signal / (signal + noise.mean(axis=0) + 1e-300)
     # A place that stands out by three standard errors keeps its value, however rare such are.
-    own = 1 - 9 * noise / np.maximum(deviation**2, 9 * noise + 1e-300)
-    return local - deviation * (
-        1 - np.where(deviation**2 > 9 * noise, np.maximum(general, own**0.25), general)
-    )
+    return local - deviation * np.where(deviation**2 > 9 * noise, 0.0, 1 - general)
 
 
 def _bent(z: Array) -> Array:

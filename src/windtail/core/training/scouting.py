@@ -7,7 +7,7 @@ import numpy as np
 
 from windtail.core.protocols import Array
 
-PARTICLES = 8_000
+PARTICLES = 16_000
 KEPT = 0.1
 RAREST = 1e-12
 _ACCEPTANCE = 0.44
@@ -38,17 +38,18 @@ def scout(
     points = rng.standard_normal((PARTICLES, dimension))
     values, mass, step = severity(points), 1.0, 0.6
     while True:
-        share = max(KEPT, probability / mass)
+        last = probability / mass > KEPT / 2
+        share = min(probability / mass, 1.0) if last else KEPT
         bar = float(np.quantile(values, 1 - share, method="lower"))
         if bar >= threshold:
             beyond = values >= threshold
             return Scouted(points[beyond], threshold, mass * beyond.mean(), reached=True)
         beyond = values > bar
         if not beyond.any():
-            return Scouted(points[values >= bar], bar, mass, reached=share > KEPT)
+            return Scouted(points[values >= bar], bar, mass, reached=last)
         mass *= beyond.mean()
-        if share > KEPT or mass < RAREST:
-            return Scouted(points[beyond], bar, mass, reached=share > KEPT)
+        if last or mass < RAREST:
+            return Scouted(points[beyond], bar, mass, reached=last)
         points, values, step = _regrow(severity, points[beyond], values[beyond], bar, step, rng)
 
 

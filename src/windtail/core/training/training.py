@@ -86,7 +86,7 @@ class Training:
         result = estimate(estimator, held)
         held.report_failed_runs()
         if "surrogate" not in result.interval_covers and len(replicates) > 1:
-            result = widened(result, self._repeat(estimator, replicates))
+            result = widened(result, self._repeat(estimator, replicates), report)
         if "surrogate" not in result.interval_covers:
             self.context.warn(
                 "surrogate-error-not-covered",
