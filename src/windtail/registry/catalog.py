@@ -53,8 +53,9 @@ class Registry:
             self._add(self._collect(import_module(module), PROJECT, version))
         for point in sorted(metadata.entry_points(group=PROJECT), key=lambda p: p.value):
             package = point.dist.name if point.dist else point.name
+            release = point.dist.version if point.dist else None
             try:
-                self._add(self._collect(point.load(), package, point.dist and point.dist.version))
+                self._add(self._collect(point.load(), package, release))
             except (Exception, SystemExit) as error:
                 reason = error if isinstance(error, StudyError) else show_exception(error)
                 self.problems.append(
@@ -83,6 +84,10 @@ class Registry:
         if kind not in KINDS:
             raise StudyError(unknown("kind of part", kind, KINDS))
         return sorted(self._claims[kind])
+
+    def _entries(self) -> list[Entry]:
+        claims = (self._claims[kind][name] for kind in KINDS for name in self.names(kind))
+        return [entry for rivals in claims for entry in rivals]
 
     def _entry(self, kind: str, name: str) -> Entry:
         if name not in self.names(kind):

@@ -63,7 +63,7 @@ def _failure(table: Mapping[str, Any], settings: dict[str, Any], inputs: Inputs)
         return {"kind": "failure"}
     if settings["period"] < settings["block"]:
         raise StudyError("period must be at least one block")
-    lasting = any(variable.lasting for variable in inputs.variables.values())
+    lasting = any(v.lasting or v.epistemic for v in inputs.variables.values())
     return {"kind": "period" if lasting else "failure"}
 
 

@@ -30,7 +30,11 @@ class Study:
 
     def __init__(self, tables: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> None:
         check_keys(tables, SECTIONS, "section")
-        self._tables = {key: _copy(value) for key, value in tables.items() if value is not None}
+        self._tables = {
+            key: _copy(value)
+            for key, value in tables.items()
+            if value is not None and (value is not False or key == "seed")
+        }
         self.folder = Path(folder).resolve()
 
     @classmethod
@@ -49,7 +53,7 @@ class Study:
             raise StudyError(f"{path} is not valid TOML: {error}") from None
 
     def replace(self, **sections: Any) -> "Study":
-        """A copy with whole sections replaced; None removes one."""
+        """A copy with whole sections replaced; None removes one, as does TOML's `false`."""
         return Study(self._tables | sections, self.folder)
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,0 +1,161 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from windtail.core.errors import StudyError, WindtailError, at
+
+app = typer.Typer(
+    help="Failure probabilities and extreme loads of wind and water turbines.\n\n"
+    "To begin: windtail example blade-root, then windtail run blade-root.toml",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Use this seed, not the study's.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change one key, as in estimator.samples=1e5 or surrogate=false. May be repeated.",
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    app(prog_name="windtail")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        import windtail
+
+        print(f"windtail {windtail.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+@contextmanager
+def _working() -> Iterator[None]:
+    """Errors become one message and an exit status, and a model's prints go to standard error."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except WindtailError as error:
+        from windtail.cli.text import printable
+
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        raise typer.Exit(2 if isinstance(error, StudyError) else 1) from None
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+
+def _print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+@app.command()
+def run(
+    study: StudyFile, seed: Seed = None, settings: Settings = None, as_json: Json = False
+) -> None:
+    """Answer the study's question."""
+    from windtail.cli.progress import bars
+    from windtail.cli.settings import load
+    from windtail.cli.summary import summary
+    from windtail.registry.catalog import Registry
+    from windtail.registry.pipeline import Pipeline
+
+    with _working(), bars() as progress:
+        result = Pipeline(load(study, seed, settings), Registry(), progress).run()
+    if as_json:
+        _print_json(result.to_dict())
+    else:
+        print(summary(result))
+
+
+@app.command()
+def compare(
+    study: StudyFile, seed: Seed = None, settings: Settings = None, as_json: Json = False
+) -> None:
+    """Set the true model, the surrogate and other variants side by side."""
+    from windtail.cli.progress import bars
+    from windtail.cli.settings import load
+    from windtail.cli.summary import side_by_side
+    from windtail.registry.catalog import Registry
+    from windtail.registry.comparison import variants
+
+    results = {}
+    try:
+        with _working(), bars() as progress:
+            pipelines = variants(load(study, seed, settings), Registry(), progress)
+            for name, pipeline in pipelines.items():
+                with at(name), progress(name, None):
+                    results[name] = pipeline.run()
+    finally:  # The variants that finished are shown even if a later one fails.
+        if results and as_json:
+            _print_json({name: result.to_dict() for name, result in results.items()})
+        elif results:
+            print(side_by_side(results))
+
+
+@app.command()
+def check(study: StudyFile, settings: Settings = None) -> None:
+    """Validate the study and estimate its cost, with no model call."""
+    from windtail.cli.checking import describe
+    from windtail.cli.settings import load
+
+    with _working():
+        description = describe(load(study, None, settings))
+    print(description)
+
+
+@app.command()
+def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """List the examples, or copy one into this folder."""
+    from windtail.cli import examples
+
+    with _working():
+        text = examples.listing() if name is None else examples.copy(name, Path.cwd())
+    print(text)
+
+
+@app.command()
+def plugins(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: Json = False
+) -> None:
+    """List the parts, or show one part's options."""
+    from windtail.cli import parts
+    from windtail.registry.catalog import Registry
+
+    with _working():
+        registry = Registry()
+        for problem in registry.problems:
+            print(f"warning: {problem}", file=sys.stderr)
+        found = parts.everything(registry) if name is None else parts.named(registry, name)
+    if as_json:
+        _print_json(found)
+    else:
+        print(parts.listing(found) if name is None else parts.manual(found))

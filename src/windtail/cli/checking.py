@@ -1,0 +1,39 @@
+"""What a study would do and cost."""
+
+from windtail.cli.summary import heading
+from windtail.cli.text import columns, paragraph
+from windtail.registry.catalog import Registry
+from windtail.registry.comparison import variants
+from windtail.registry.pipeline import Pipeline
+from windtail.registry.study import Study
+
+
+def describe(study: Study) -> str:
+    registry = Registry()
+    pipeline = Pipeline(study, registry)
+    context = pipeline.context
+    inputs, model = context.inputs, context.true_model
+    rows = [("inputs", f"{len(inputs.variables)} random, {len(inputs.constants)} constant")]
+    if model is not None and "model" in pipeline.tables:
+        kind = "stochastic" if model.stochastic else "deterministic"
+        rows.append(("model", f"{kind}, takes {', '.join(model.takes) or 'no input'}"))
+        if model.model.outputs is None and model.outputs:
+            rows.append(("", f"only a run can confirm that it gives {', '.join(model.outputs)}"))
+    if context.data is not None:
+        rows.append(("data", f"{len(context.data):,} rows of {', '.join(context.data.columns)}"))
+    rows += [("estimator", pipeline.estimator.name), ("cost", _cost(pipeline))]
+    parts = [heading(pipeline.tables["question"]), columns(rows)]
+    if "compare" in pipeline.tables or "surrogate" in pipeline.tables:
+        costs = [(name, _cost(variant)) for name, variant in variants(study, registry).items()]
+        parts.append(f"With `windtail compare`\n{columns(costs)}")
+    if context.cautions:
+        lines = (paragraph(f"{caution.code}: {caution.message}") for caution in context.cautions)
+        parts.append("\n".join(["Warnings", *lines]))
+    return "\n\n".join([*parts, "The study is valid. No model run was made."])
+
+
+def _cost(pipeline: Pipeline) -> str:
+    return ", ".join(
+        f"{runs:,} {what} runs" if runs is not None else f"as many {what} runs as the search takes"
+        for what, runs in pipeline.cost().items()
+    )
