@@ -29,12 +29,12 @@ class LatinHypercube:
         rng = context.rng("points")
         for first in range(0, count, together):
             chosen = sizes[first : first + together]
-            cubes = [_hypercube(size, context.inputs.dimension, rng) for size in chosen]
+            cubes = [hypercube(size, context.inputs.dimension, rng) for size in chosen]
             groups = np.repeat(np.arange(first, first + len(chosen)), chosen)
             yield Batch(np.hstack(cubes).T, groups=groups)
 
 
-def _hypercube(n: int, dimension: int, rng: np.random.Generator) -> Array:
+def hypercube(n: int, dimension: int, rng: np.random.Generator) -> Array:
     """`(dimension, n)` normals, each row with one value in each of n equally likely strata."""
     strata = rng.permuted(np.broadcast_to(np.arange(n), (dimension, n)), axis=1)
     return ndtri(np.clip((strata + rng.random((dimension, n))) / n, 2.0**-60, 1 - 2.0**-53))
