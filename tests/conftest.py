@@ -5,6 +5,9 @@ import pytest
 from hypothesis import settings
 
 import windtail as wt
+from windtail.cli.examples import FOLDER as EXAMPLES
+from windtail.registry.builder import Builder
+from windtail.registry.inputs_table import build_inputs
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -38,3 +41,35 @@ def registry():
 def codes():
     """The warning codes of a result."""
     return lambda result: {warning["code"] for warning in result.warnings}
+
+
+@pytest.fixture(scope="session")
+def study():
+    """A study on standard normal inputs `u` and `v`, with any section replaced."""
+
+    def build(failure="u > 2", **sections):
+        normal = {"dist": "normal", "mean": 0, "std": 1}
+        tables = {
+            "seed": 1,
+            "inputs": {"u": normal, "v": normal},
+            "question": {"failure": failure},
+            "estimator": {"use": "monte-carlo", "samples": 20_000},
+        }
+        if callable(sections.get("model")):
+            sections["model"] = {"use": "python", "function": sections["model"]}
+        return tables | sections
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def inputs():
+    """Built inputs from a study's tables."""
+    builder = Builder(wt.Registry(), Path())
+    return lambda table, correlation=None: build_inputs(table, correlation, builder)
+
+
+@pytest.fixture(scope="session")
+def example():
+    """A shipped example as a study."""
+    return lambda name: wt.Study.load(EXAMPLES / name / f"{name}.toml")
