@@ -23,6 +23,7 @@ _KEYS = {
     "time": Option("time", str),
     "use": Option("use", str),
 }
+_SERIAL_DAYS = (18_264, 73_051)  # 1950 and 2100, as a spreadsheet counts days.
 _MANY_REPEATS = 0.01  # A change of the clocks repeats far fewer of a record's times than this.
 
 
@@ -112,6 +113,12 @@ def _runs(names: Names, wanted: Collection[str], rows: Array, cautions: list[Cau
     if clock:
         time, dated = clock.times(rows)
         gaps.append((clock, np.isnan(time)))
+        if not dated and ((time > _SERIAL_DAYS[0]) & (time < _SERIAL_DAYS[1])).all():
+            message = (
+                f"{clock.source.file}: column {clock.header!r} was read as plain numbers. If they "
+                "are a spreadsheet's day numbers, format them as dates and save the file again."
+            )
+            cautions.append(Caution("data-read", message, False))
     kept = _complete(rows, gaps, cautions)
     if clock and time is not None:
         kept = kept[np.argsort(time[kept], kind="stable")]

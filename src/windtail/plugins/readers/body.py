@@ -16,7 +16,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _END = re.compile(r"\W*(end|eof)\W*", re.IGNORECASE)
-_RULE = re.compile(r"[-=_*+| ]*[-=_*]{4}[-=_*+| ]*")
+_RULE = re.compile(r"[-=_*+| ]*[-=_*]{4}[-=_*+| ]*|```")
 _LONGEST_FOOTER = 100
 
 
@@ -30,7 +30,9 @@ def data_rows(grid: Grid, heading: Heading, notes: list[str]) -> Array:
         rows[comment & ~repeat],
         rows[repeat],
     )
-    rows = rows[~(comment | repeat)]
+    total = _totals(first)
+    left_out["as a total"] = rows[total & ~repeat]
+    rows = rows[~(comment | repeat | total)]
     end = len(rows)
     while end > max(len(rows) - _LONGEST_FOOTER, 1) and _is_footer(grid, heading, rows[end - 1]):
         end -= 1
@@ -71,7 +73,7 @@ def check_lengths(grid: Grid, heading: Heading, rows: Array) -> None:
             else "It may be cut off: complete it, with NaN for a missing value, or delete it"
         )
         raise StudyError(
-            f"line {grid.lines[row]} has {counts[position]} cells where the header has {named}: "
+            f"line {grid.lines[row]} has {counts[position]} cell(s) where the header has {named}: "
             f"{shorten(grid.row(row))}. {advice}. If the table was misjudged, set `delimiter` or "
             "`header`."
         )
@@ -89,12 +91,20 @@ def _count(rows: Array) -> str:
 
 def _comments(grid: Grid, rows: Array, first: Array) -> Array:
     found = np.zeros(len(rows), dtype=bool)
-    marked = np.isin(first.astype("U1"), list("#!%/=_*")) | np.strings.startswith(first, "----")
+    marked = np.isin(first.astype("U1"), list("#!%/=_*`")) | np.strings.startswith(first, "----")
     for i in np.flatnonzero(marked):
         found[i] = is_comment(first[i]) or bool(_RULE.fullmatch(" ".join(grid.row(rows[i]))))
     # Where every full row has the mark, it belongs to a label such as "#12".
     full = grid.counts[rows] == (np.bincount(grid.counts[rows]).argmax() if len(rows) else 0)
     return found & ~full if found[full].all() else found
+
+
+def _totals(first: Array) -> Array:
+    """Totals among the rows, unless so many have the label that it must be a kind of run."""
+    found = np.zeros(len(first), dtype=bool)
+    for i in np.flatnonzero(np.isin(first.astype("U1"), list("TtSs"))):
+        found[i] = first[i].lower() in ("total", "subtotal")
+    return found & (3 * found.sum() < len(first))
 
 
 def _repeats(grid: Grid, heading: Heading, rows: Array, first: Array) -> Array:

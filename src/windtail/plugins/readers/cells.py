@@ -1,6 +1,7 @@
 """What a single cell looks like: a value, a missing value, a unit or plain text."""
 
 import re
+from unicodedata import normalize
 
 _MISSING_WORDS = "na n/a n.a. n.a nan -nan +nan nat null none nil missing <na> #n/a #na #nv \\n"
 MISSING = frozenset(
@@ -16,9 +17,9 @@ _VALUE = re.compile(
     re.IGNORECASE,
 )
 _SYMBOL = (
-    r"(?:[kmgcµμ]?(?:nm|n|m|s|g|w|wh|pa|hz|v|a|j|bar|rad|t)|h|hr|d|k|c|f|1|%|[°º][cfnt]?|deg ?[cft]?"
-    r"|rpm|min|sec|kts?|knots?|mph|ft|lbf?|psi|hpa|utc|pu|ts|rn|days?|years?|hours?|seconds?"
-    r"|degrees?|met(?:er|re)s?|minutes?|date|text|(?:yy|dd|mm|hh)[-ymdhst:/. ]+)"
+    r"(?:[kmgcµμ]?(?:nm|n|m|s|g|w|wh|pa|hz|v|a|j|bar|rad|t)|h|hr|d|k|c|f|1|%|[°º][cfnt]?"
+    r"|deg ?[cft]?|rpm|min|sec|kts?|knots?|mph|ft|lbf?|psi|hpa|utc|pu|ts|rn|days?|years?"
+    r"|hours?|seconds?|degrees?|met(?:er|re)s?|minutes?|date|text|(?:yy|dd|mm|hh)[-ymdhst:/. ]+)"
     r"(?:\^?-?\d|[²³])?"
 )
 _UNIT = re.compile(rf"\[.*\]|\(.*\)|{_SYMBOL}(?:[-/*·. ]{_SYMBOL}){{0,4}}", re.IGNORECASE)
@@ -32,7 +33,7 @@ def is_missing(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether it looks like a number or a date, in any spelling."""
-    return len(cell) < 64 and _VALUE.fullmatch(cell) is not None
+    return len(cell) < 64 and _VALUE.fullmatch(normalize("NFKC", cell)) is not None
 
 
 def is_text(cell: str) -> bool:

@@ -21,7 +21,7 @@ _SIGNATURES = {
     b"\x1f\x8b": "a gzip archive. Unpack it",
     b"%PDF": "a PDF document. Save the table as CSV",
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SAMPLE = 65_536
 
 
@@ -38,7 +38,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
             raise StudyError(f"it is not a text table but {what}.")
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     encoding = marked or encoding or _wide(raw[:_SAMPLE])
-    if encoding is None and _CONTROL.search(raw[:_SAMPLE].decode("latin-1")):
+    sample = raw[:_SAMPLE].decode("latin-1")
+    if encoding is None and len(_CONTROL.findall(sample)) > 0.02 * len(sample):
         raise StudyError("it is a binary file, not a text table. Save the table as CSV or .xlsx.")
     text = _decode(raw, encoding, notes).replace("\r\r\n", "\n").replace("\r\n", "\n")
     text = text.replace("\r", "\n").rstrip("\x1a")

@@ -64,6 +64,8 @@ class Head:
             )
         if line is not None and (row == len(self.grid) or self.grid.lines[row] != line):
             raise StudyError(f"header = {line}, but there is nothing on line {line}")
+        if line is None:
+            self._refuse_second_table(row)
         if row + 1 < len(self.grid) and self._is_units(units := self.grid.row(row + 1)):
             units = [cell[1:-1].strip() if cell[:1] in ("(", "[") else cell for cell in units]
             units = units[1:] if units[0] == "#" and len(units) > self.count else units
@@ -94,6 +96,16 @@ class Head:
         names = self._names(row)
         count = self.grid.counts[row] - (len(self.rows[row]) - len(names))
         return bool(self.valued) and len(names) <= self.count and self.valued[-1] < count
+
+    def _refuse_second_table(self, row: int) -> None:
+        """An earlier table with the same names must not be left out as if it were a title."""
+        names = set(filter(is_text, self._names(row)))
+        for i in range(row - 1):
+            if len(names & set(self._names(i))) > 1 and self._is_data(i + 1):
+                raise StudyError(
+                    f"lines {self.grid.lines[i]} and {self.grid.lines[row]} both start a table, "
+                    "under different headers. Make them one table, or keep one in each file."
+                )
 
     def _names(self, row: int) -> list[str]:
         """Its cells, without the mark of a header that is written as a comment."""

@@ -21,7 +21,8 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
-_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011", "----")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011", "----") | _FULL_WIDTH
 _GROUPING = {
     ".": str.maketrans("", "", ",'\u2019 \xa0"),
     ",": str.maketrans(",", ".", ".'\u2019 \xa0"),
@@ -31,7 +32,7 @@ _GROUPING = {
 class CellError(Exception):
     """A cell that makes its column untrustworthy, and what to do about it."""
 
-    def __init__(self, row: int, advice: str) -> None:
+    def __init__(self, row: int | np.integer, advice: str) -> None:
         super().__init__(advice)
         self.row = int(row)
 

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from itertools import islice
 
 from windtail.core.errors import StudyError
+from windtail.plugins.readers.cells import is_value
 from windtail.plugins.readers.grid import Grid
 from windtail.plugins.readers.heading import Head
+from windtail.plugins.readers.numerals import number
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -46,6 +48,8 @@ def _best(text: str, ways: list[str], header: int | None) -> str:
             head = Head(Grid(_until_error(_rows(sample, way))))
             if head.count < 2 and way != ways[-1]:
                 continue
+            if way == _ONE_COLUMN and len(shares) > 1 and not _holds_numbers(head):
+                continue
             shares[way] = head.share + 1e-6 * (way != ways[-1])
             row = int(head.grid.lines.searchsorted(header)) if header else head.find()
             if header != 0 and row is not None and row < len(head.rows) and head.fits(row):
@@ -53,6 +57,12 @@ def _best(text: str, ways: list[str], header: int | None) -> str:
     if not any(shares.values()):
         return next((way for way in ways if way in text[:_BLOCK]), ways[-1])
     return max(shares, key=shares.__getitem__)
+
+
+def _holds_numbers(head: Head) -> bool:
+    """Whether whole lines are numbers, as they are in one column with decimal commas."""
+    cells = [row[0] for row in head.rows if is_value(row[0])]
+    return 2 * sum(any(number(c, mark) is not None for mark in ".,") for c in cells) > len(cells)
 
 
 def _until_error(rows: Rows) -> Rows:

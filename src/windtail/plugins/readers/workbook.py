@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import date, time
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,10 +15,11 @@ from pydantic import Field
 from windtail.core.errors import StudyError, WindtailError, show_exception, unknown
 from windtail.core.protocols import Table
 from windtail.plugins.readers.body import data_rows
+from windtail.plugins.readers.cells import is_value
 from windtail.plugins.readers.columns import Spelling, tabulate
 from windtail.plugins.readers.decoding import plain
 from windtail.plugins.readers.grid import Grid
-from windtail.plugins.readers.heading import Head
+from windtail.plugins.readers.heading import SEARCHED_ROWS, Head
 from windtail.plugins.readers.numerals import EITHER, Mark
 
 LARGEST_UNPACKED = 1_000_000_000
@@ -29,7 +31,7 @@ _UNSAVED = "=formula"
 class Workbook:
     """One sheet of an Excel workbook (.xlsx) of up to 1,000 MB unpacked.
 
-    sheet: the sheet's name, or its number from 1; needed if several hold anything.
+    sheet: the sheet's name, or its number from 1; needed if several hold a table.
     decimal: the decimal mark of numbers that are stored as text.
     date_format: such as "%d/%m/%Y %H:%M", for dates that are stored as text.
     header: the row that holds the names, or 0 to call the columns "1", "2", ...
@@ -76,17 +78,17 @@ class Workbook:
                     return title
             raise StudyError(unknown("sheet", self.sheet, titles))
         filled = [s for s in book.worksheets if any(map(any, _values(s)))]
-        shown = [s.title for s in filled if s.sheet_state == "visible"]
         if not filled:
             raise StudyError("it is empty")
-        if len(shown) != 1:
+        tables = [s for s in filled if _holds_table(s)] or filled
+        if len(tables) > 1:
             raise StudyError(
-                f"say which sheet holds the table, as in sheet = {filled[0].title!r}; it has: "
+                f"say which sheet holds the table, as in sheet = {tables[0].title!r}; it has: "
                 f"{', '.join(sheet.title for sheet in filled)}"
             )
         if len(filled) > 1:
-            notes.append(f"sheet {shown[0]!r} was read; the others are hidden.")
-        return shown[0]
+            notes.append(f"only sheet {tables[0].title!r} was read, as no other holds a table.")
+        return tables[0].title
 
 
 @contextmanager
@@ -95,7 +97,9 @@ def _opened(path: Path, *, formulas: bool) -> Iterator[Any]:
 
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles and extensions.
-        if file.read(4) == b"\xd0\xcf\x11\xe0":
+        if not (start := file.read(4)):
+            raise StudyError("it is empty")
+        if start == b"\xd0\xcf\x11\xe0":
             raise StudyError("it has a password or the old .xls format. Save it as plain .xlsx.")
         try:
             size = sum(part.file_size for part in zipfile.ZipFile(file).infolist())
@@ -118,6 +122,12 @@ def _opened(path: Path, *, formulas: bool) -> Iterator[Any]:
 def _values(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # Some programs state too small a range, which would lose rows.
     return sheet.iter_rows(values_only=True)
+
+
+def _holds_table(sheet: Any) -> bool:
+    """Whether several of its first rows hold a value or a formula, as a page of notes does not."""
+    rows = (map(str, row) for row in islice(_values(sheet), SEARCHED_ROWS))
+    return sum(any(is_value(cell) or cell[:1] == "=" for cell in row) for row in rows) > 2
 
 
 def _rows(sheet: Any, source: Any, spelling: Spelling) -> Iterator[tuple[int, list[str]]]:
