@@ -11,6 +11,7 @@ from windtail.core.errors import StudyError
 from windtail.core.protocols import Array
 
 MOST_TERMS = 5_000
+_LARGEST_DESIGN = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Family:
 
 def design_matrix(families: Sequence[Family], indices: Array, X: Array) -> Array:
     """Each term's value at each row, `(n, terms)`; `indices`, `(terms, d)`, are their degrees."""
+    if len(indices) * len(X) > _LARGEST_DESIGN:
+        raise StudyError(
+            f"{len(indices):,} terms at {len(X):,} runs are too many to fit in memory. Lower the "
+            "degree, or train on fewer runs"
+        )
     terms = np.ones((len(indices), len(X)))
     for family, degrees, x in zip(families, indices.T, X.T, strict=True):
         present = np.flatnonzero(degrees)

@@ -1,0 +1,5 @@
+"""Polynomial chaos expansions."""
+
+from windtail.surrogates.pce.surrogate import PCE
+
+__all__ = ["PCE"]

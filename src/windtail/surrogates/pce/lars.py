@@ -1,0 +1,56 @@
+"""Ranking candidate terms: least-angle regression, then backward elimination."""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from windtail.core.protocols import Array
+from windtail.surrogates.least_squares import factorise
+
+# scikit-learn ends the path at an absolute correlation of 1e-7, far short of an exact fit.
+_MAGNIFIED = 1e8
+
+
+def rank_terms(design: Array, y: Array, surprise: Array, steps: int) -> Array:
+    """Column 0, the constant, and up to `steps` other columns, the most useful first.
+
+    `design`, `(n, terms)`, and the standardised `y`, `(n,)`, are already weighted. A term with
+    more `surprise`, `(terms,)`, is one of many alike, and must show more to be believed.
+    """
+    entered = _least_angle(design, y, surprise, steps)
+    kept, q, r = factorise(design[:, entered])
+    return entered[kept][_backward(r, y @ q, surprise[entered[kept]])]
+
+
+def _least_angle(design: Array, y: Array, surprise: Array, steps: int) -> Array:
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import lars_path
+
+    one = design[:, 0]
+    columns = design[:, 1:] - np.outer(design[:, 1:].T @ one / (one @ one), one).T
+    lengths = np.linalg.norm(columns, axis=0)
+    flat = lengths <= 1e-10 * np.linalg.norm(design[:, 1:], axis=0)
+    columns /= np.where(flat, np.inf, lengths) * (1 + surprise[1:])
+    # Dependent columns are dropped from the path with a warning; only the order of entry is used.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        path = lars_path(columns, _MAGNIFIED * y, max_iter=steps, return_path=False, copy_X=False)
+    return np.array([0, *(column + 1 for column in path[1])], dtype=int)
+
+
+def _backward(r: Array, projections: Array, surprise: Array) -> Array:
+    """The reverse of the order in which terms are cheapest to drop, the rest being refitted.
+
+    With coefficients b = S z, where S starts as R's inverse and z = Q'y, dropping term j adds
+    b[j]^2 / |S[j]|^2 to the sum of squares, and projects S[j] out of every row of S.
+    """
+    rows = solve_triangular(r, np.eye(len(r)))[1:]
+    left, dropped = np.arange(1, len(r)), []
+    while len(left):
+        sizes = np.maximum(np.einsum("ij,ij->i", rows, rows), np.finfo(float).tiny)
+        worst = int(np.argmin((rows @ projections) ** 2 / sizes / (3 + surprise[left])))
+        dropped.append(left[worst])
+        direction, rows, left = rows[worst], np.delete(rows, worst, 0), np.delete(left, worst)
+        rows -= np.outer(rows @ direction / sizes[worst], direction)
+    return np.array([0, *dropped[::-1]], dtype=int)

@@ -1,0 +1,147 @@
+"""Choosing an expansion's degree and terms by corrected leave-one-out error."""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from windtail.core.protocols import Array
+from windtail.core.streams import Streams
+from windtail.surrogates.arrays import effective_runs, location_and_scale
+from windtail.surrogates.expansion import MOST_TERMS, design_matrix
+from windtail.surrogates.least_squares import factorise
+from windtail.surrogates.pce import terms
+from windtail.surrogates.pce.basis import Basis
+from windtail.surrogates.pce.lars import rank_terms
+
+EXACT = 1e-22
+_PATIENCE = 3
+_GAIN = 0.99
+_LONGEST_PATH = 400
+_MOST_RUNS = 5_000
+_EDGE_RUNS = 10
+_EDGE_WEIGHT = 3.0
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`error` is the corrected leave-one-out mean square, as a share of the output's variance."""
+
+    indices: Array
+    error: float
+
+
+class Selection:
+    """Compares sets of terms on one basis and one set of runs, of which it uses 5,000 at most."""
+
+    def __init__(self, basis: Basis, weights: Array) -> None:
+        rows = np.flatnonzero(weights)
+        if len(rows) > _MOST_RUNS:
+            rows = np.sort(Streams(0).rng("selection").choice(rows, _MOST_RUNS, replace=False))
+        self.basis, self.rows, self.points = basis, rows, basis.points[rows]
+        self.weights = weights[rows] / weights[rows].mean()
+        self.root, self.runs = np.sqrt(self.weights), effective_runs(self.weights)
+        self.columns = int(np.count_nonzero(basis.highest))
+
+    def full(self, Y: Array, degree: int | None) -> Choice:
+        """All terms up to `degree`, or up to the degree that suits the outputs best on average."""
+        outputs = self._standardised(Y)
+        if degree is not None:
+            return self._whole(terms.total_degree(self.basis.highest, degree), outputs)
+        best, stalled = self._whole(terms.total_degree(self.basis.highest, 0), outputs), 0
+        for trial in range(1, self.basis.degree + 1):
+            if stalled >= _PATIENCE or best.error < EXACT:
+                break
+            if comb(self.columns + trial, trial) > MOST_TERMS:
+                break
+            indices = terms.total_degree(self.basis.highest, trial)
+            if len(indices) >= len(self.rows):
+                break
+            best, stalled = _better(best, self._whole(indices, outputs), stalled)
+        return best
+
+    def sparse(self, y: Array, degree: int | None) -> Choice:
+        """The best terms for one output, `(n,)`, as the degree rises to `degree` or stalls."""
+        output = self._standardised(y[:, None])
+        best, stalled = self._whole(terms.total_degree(self.basis.highest, 0), output), 0
+        for trial in range(1, self.basis.degree + 1):
+            # Until some term has helped, the response may simply start at a higher degree.
+            patience = _PATIENCE if len(best.indices) > 1 else 2 * _PATIENCE
+            if best.error < EXACT or not self.columns or (degree is None and stalled >= patience):
+                break
+            indices = terms.candidates(self.basis.highest, trial, best.indices)
+            found = self._subset(indices, output, 2 * len(best.indices) + 40)
+            if found.error >= EXACT and len(indices) < min(len(self.rows), terms.CANDIDATES):
+                found = min(found, self._whole(indices, output), key=lambda choice: choice.error)
+            best, stalled = _better(best, found, stalled)
+        return best
+
+    def _subset(self, indices: Array, output: Array, steps: int) -> Choice:
+        """The best start of the ranking. A term costs more the more there were to pick it from."""
+        design, surprise = self._design(indices), terms.surprise(indices, self.columns)
+        longest = min(len(indices) - 1, len(self.rows) - 2, _LONGEST_PATH)
+        while True:
+            order = rank_terms(design, output[:, 0], surprise, min(steps, longest))
+            kept, q, r = factorise(design[:, order])
+            order = order[kept]
+            residuals = output - np.cumsum(q * (output.T @ q), axis=1)
+            errors = _left_out_error(residuals, 1 - np.cumsum(q**2, axis=1), output)
+            search = np.cumsum(surprise[order] / self._spare(len(order)))
+            errors *= self._corrections(indices[order], r) * np.exp(np.minimum(search, 200))
+            size = int(np.argmin(np.maximum(errors, EXACT / 10))) + 1
+            if steps >= longest or size < 0.75 * steps or errors[size - 1] < EXACT:
+                return Choice(terms.in_order(indices[order[:size]]), errors[size - 1])
+            steps *= 2
+
+    def _whole(self, indices: Array, outputs: Array) -> Choice:
+        kept, q, r = factorise(self._design(indices))
+        freedom = 1 - np.einsum("ij,ij->i", q, q)[:, None]
+        error = _left_out_error(outputs - q @ (q.T @ outputs), freedom, outputs).mean()
+        return Choice(indices, error * self._corrections(indices[kept], r)[-1])
+
+    def _corrections(self, indices: Array, r: Array) -> Array:
+        """n / (n - p) x (1 + a new point's mean leverage), for the first p terms, for every p.
+
+        On an orthonormal basis that leverage is the trace of the inverse of R'R. Otherwise it is
+        taken just beyond each end of each column, where about one new point in n falls.
+        """
+        if self.basis.orthonormal:
+            probes, share = np.eye(len(r)), 1.0
+        else:
+            probes = design_matrix(self.basis.families, indices, _beyond_edges(self.points))
+            share = _EDGE_WEIGHT * 2 * self.columns / len(probes) / self.runs
+        leverage = share * np.cumsum((solve_triangular(r, probes.T, trans="T") ** 2).sum(axis=1))
+        return self.runs / self._spare(len(r)) * (1 + leverage)
+
+    def _spare(self, count: int) -> Array:
+        return np.maximum(self.runs - np.arange(1, count + 1), 1)
+
+    def _design(self, indices: Array) -> Array:
+        return self.root[:, None] * design_matrix(self.basis.families, indices, self.points)
+
+    def _standardised(self, Y: Array) -> Array:
+        centre, scale = location_and_scale(Y[self.rows], self.weights)
+        return self.root[:, None] * (Y[self.rows] - centre) / scale
+
+
+def _left_out_error(residuals: Array, freedom: Array, outputs: Array) -> Array:
+    """The mean of (e / (1 - h))^2. A run that the fit must pass through counts as unexplained."""
+    squares = (residuals / np.maximum(freedom, 1e-9)) ** 2
+    return np.where(freedom > 1e-9, squares, 1 + outputs**2).mean(axis=0)
+
+
+def _better(best: Choice, found: Choice, stalled: int) -> tuple[Choice, int]:
+    stalled = 0 if found.error < _GAIN * best.error else stalled + 1
+    return (found if found.error < best.error else best), stalled
+
+
+def _beyond_edges(points: Array) -> Array:
+    """The outermost runs at each end of each column, moved outwards by the range they span."""
+    moved, count = [], min(_EDGE_RUNS, max(len(points) // 10, 2))
+    for column, order in enumerate(np.argsort(points, axis=0, kind="stable").T):
+        for rows in (order[:count], order[::-1][:count]):
+            edge = points[rows]
+            edge[:, column] += edge[0, column] - edge[-1, column]
+            moved.append(edge)
+    return np.vstack(moved)
