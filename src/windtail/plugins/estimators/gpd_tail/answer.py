@@ -208,11 +208,14 @@ class Inquiry:
                 "estimator for rare events.",
             )
             return
-        seen = fit.peaks.count * (self.rate or answer.value) / fit.peaks.rate
+        # Far out, a few heavy tails carry the mean, so the median tells the distance better.
+        rate = self.rate or min(answer.value, fitted.median_rate(fit, 0.0))
+        seen = fit.peaks.count * rate / fit.peaks.rate
         if seen * LONG < 1:
+            times = f"about {1 / seen:,.0f}" if seen > 1e-4 else "over 10,000"
             self.context.warn(
                 "long-extrapolation",
-                f"It would take {1 / max(seen, 1e-300):.3g} times the data to see this event once, "
+                f"It would take {times} times the data to see this event once, "
                 "so the answer rests on the tail keeping its form. Read the interval, and add "
                 "data or confirm with an estimator for rare events.",
                 doubtful=seen * TOO_LONG < 1,

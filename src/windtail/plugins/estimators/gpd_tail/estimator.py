@@ -79,11 +79,8 @@ class GpdTail:
             if self.samples not in (None, n):
                 raise StudyError(f"on [data] it fits all {n:,} rows: remove samples")
             check_data_is_a_sample(context)
-        elif (count := self._planned_excesses(n)) < FEWEST_EXCESSES:
-            raise StudyError(
-                f"{n:,} samples leave {count} excesses over the threshold, and a fit needs at "
-                f"least {FEWEST_EXCESSES}. Raise samples, or lower the threshold"
-            )
+        elif self.threshold_quantile is None:  # With weights, a quantile can leave any number.
+            self._check_plain(n)
 
     def run(self, context: Context) -> Result:
         inquiry = Inquiry(context, self._sample(context), axis_of(context))
@@ -125,12 +122,20 @@ class GpdTail:
                 answers.append(inquiry.value([fits.predictive_fit(peaks, sample)]))
         return answers
 
-    def _planned_excesses(self, n: int) -> int:
-        """Before any run. A threshold by value can leave any number."""
+    def _check_plain(self, n: int) -> None:
+        """Refuse a rule that is bound to leave too few of n unweighted samples."""
         if isinstance(self.threshold, str) and self.threshold in _RULES:
-            return _RULES[self.threshold](n)
-        quantile = self.threshold_quantile or (PAPER_QUANTILE if self.method == "mle" else 0.0)
-        return n if self.threshold is not None else round((1 - quantile) * n)
+            count = _RULES[self.threshold](n)
+        elif self.threshold is None:
+            default = PAPER_QUANTILE if self.method == "mle" else 0.0
+            count = round((1 - (self.threshold_quantile or default)) * n)
+        else:
+            return
+        if count < FEWEST_EXCESSES:
+            raise StudyError(
+                f"{n:,} samples leave {count} excesses over the threshold, and a fit needs at "
+                f"least {FEWEST_EXCESSES}. Raise samples, or lower the threshold"
+            )
 
     def _times(self, context: Context) -> Array | None:
         """Each row's time in seconds, where the rows are a record."""
@@ -144,7 +149,7 @@ class GpdTail:
         if not bare and self.time_unit is not None:
             raise StudyError("time_unit is for a `time` column of bare numbers; remove it")
         if data is not None and data.time is not None:
-            time = data.time * (self.time_unit or 1.0)
+            time: Array = data.time * (self.time_unit or 1.0)
         elif self.gap is None:
             return None
         elif data is not None and block is not None:
@@ -161,7 +166,8 @@ class GpdTail:
         return time
 
     def _sample(self, context: Context) -> Sample:
-        observed, time = collect(context, self.cost(context)), self._times(context)
+        observed = collect(context, self.cost(context), self._check_plain)
+        time = self._times(context)
         if time is None:
             return Sample(observed)
         covered = observed_time(context, time)
@@ -183,7 +189,7 @@ class GpdTail:
         if self.method == "predictive":
             return None
         if sample.independent:
-            return sample.quantile(PAPER_QUANTILE)
+            return sample.threshold_for(round((1 - PAPER_QUANTILE) * sample.size))
         return sample.threshold_for(thresholds.ladder(sample.size)[-2:][0])
 
     def _fit(self, peaks: Peaks, inquiry: Inquiry) -> fits.Fit:

@@ -87,6 +87,12 @@ def exceedance(fits: Sequence[Fit], sample: Sample, levels: Array) -> Array:
     return np.where(reach, ndtr(scores / np.maximum(reach, 1)), 0.0)
 
 
+def median_rate(fit: Fit, level: float) -> float:
+    """The rate of passing `level` that half the tails stay below."""
+    rates = fit.rates(fit.tails, np.array([level]))
+    return float(weighted_quantiles(rates, _weights(fit.tails), [0.5])[0, 0])
+
+
 def return_levels(fits: Sequence[Fit], rates: Array) -> Array:
     """Each fit's median level at `rates`, averaged."""
     medians = [weighted_quantiles(f.levels(f.tails, rates), _weights(f.tails), [0.5]) for f in fits]
@@ -112,11 +118,12 @@ def level_interval(fits: Sequence[Fit], rate: float, level: float) -> Array:
 
 
 def _ends(fits: Sequence[Fit], values: list[Array]) -> Array:
-    pooled = np.hstack(values)
-    if fits[0].contour:
-        return np.array([pooled.min(), pooled.max()])
-    weights = np.concatenate([_weights(fit.spread) for fit in fits])
-    return weighted_quantiles(pooled, weights, [TAIL, 1 - TAIL])[:, 0]
+    """The widest of the fits' intervals, since any of their thresholds could be the right one."""
+    ends = [
+        each[0] if fit.contour else weighted_quantiles(each, _weights(fit.spread), [TAIL, 1 - TAIL])
+        for fit, each in zip(fits, values, strict=True)
+    ]
+    return np.array([np.min(ends), np.max(ends)])
 
 
 def _around(ends: Array, value: float) -> Array:

@@ -16,10 +16,10 @@ from windtail.core.resampling import CONFIDENCE
 
 LEAST_SHAPE = -1.0
 """Below it the likelihood has no maximum."""
-BENDS = np.sinh(np.linspace(-4.0, 5.0, 37) + 0.01)
-"""Where every search starts, from -27 to 75."""
-_REFINEMENTS = 7
-_CELLS = 2**17
+BENDS = np.sinh(np.linspace(-4.0, 5.0, 37) + 0.1)
+"""Where every search starts, from -25 to 82."""
+_REFINEMENTS = 5
+_CELLS = 2**19
 _CONTOUR = 120
 
 
@@ -88,12 +88,24 @@ def _profile(x: Array, shares: Array, bend: Array) -> tuple[Array, Array, Array]
     """The best log-likelihood of one excess at each bend, with theta and the mean of r."""
     theta, r = straightened(x, bend)
     mean = (r @ shares[..., None])[..., 0]
+    return _height(theta, mean), theta, mean
+
+
+def _height(theta: Array, mean: Array) -> Array:
     scale = np.maximum(theta * mean, LEAST_SHAPE) / theta
-    return -(np.log(scale) + theta * mean + mean / scale), theta, mean
+    return -(np.log(scale) + theta * mean + mean / scale)
+
+
+def _rough_profile(x: Array, shares: Array) -> Array:
+    """The heights at `BENDS` in single precision: enough to pick a start, and much faster."""
+    terms = np.exp(BENDS).astype(np.float32)[:, None] * x.astype(np.float32)[:, None]
+    terms += (1 - x).astype(np.float32)[:, None]
+    theta, sums = np.expm1(BENDS), np.log(terms, out=terms) @ shares.astype(np.float32)[..., None]
+    return _height(theta, np.maximum(sums[..., 0] / theta, 1e-100))
 
 
 def _fit(x: Array, shares: Array) -> Array:
-    height = _profile(x, shares, BENDS)[0]
+    height = _rough_profile(x, shares)
     # The height also climbs toward the uniform tail, which is compared at the end.
     rising = np.diff(height, axis=1, prepend=np.inf) > 0
     best = np.where(rising, height, -np.inf).argmax(axis=1)
@@ -102,6 +114,6 @@ def _fit(x: Array, shares: Array) -> Array:
         around = np.maximum(bend[:, None] + step[:, None] * np.array([-1, 0, 1]), BENDS[0])
         left, middle, right = _profile(x, shares, around)[0].T
         move = (right - left) / np.maximum(2 * (2 * middle - left - right), 1e-300)
-        bend, step = np.maximum(bend + step * np.clip(move, -1, 1), BENDS[0]), step / 3
+        bend, step = np.maximum(bend + step * np.clip(move, -1, 1), BENDS[0]), step / 4
     height, theta, mean = (column[:, 0] for column in _profile(x, shares, bend[:, None]))
     return np.where(height > 0, [mean, theta * mean], [[1.0], [LEAST_SHAPE]])

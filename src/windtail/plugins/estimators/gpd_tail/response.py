@@ -1,5 +1,6 @@
 """The one number a run whose upper tail is fitted, and how it reads in the user's own terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,14 +48,19 @@ def axis_of(context: Context) -> Axis:
     return Axis(f"({demand.source}) - ({capacity.source})")
 
 
-def collect(context: Context, n: int) -> Observed:
-    """The response at n points from the sampler or, on plain data, at every row."""
+def collect(context: Context, n: int, check_plain: Callable[[int], None]) -> Observed:
+    """The response at n points from the sampler or, on plain data, at every row.
+
+    `check_plain(n)` can refuse points that turn out to have no weights, before any is run.
+    """
     if context.evaluator is None:
         assert context.data is not None
         return Observed(severity(context, data_values(context)), context.data.weights)
     runs, weights, groups = [], [], []
     with context.progress("samples", n) as advance:
         for batch in context.sample(n):
+            if batch.weights is None:
+                check_plain(n)
             values = context.evaluate(batch.points, advance=advance)
             context.response(values)  # Stops at the first batch with a failed run.
             runs.append({name: values[name] for name in context.question.names})

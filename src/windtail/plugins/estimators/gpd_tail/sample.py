@@ -168,7 +168,7 @@ class RecordSample(Sample):
 
     def counted_curve(self) -> tuple[Array, Array]:
         rates = self._rates()
-        ranks = np.unique(np.geomspace(1, max(rates.argmax(), 1), 60).astype(int))[::-1]
+        ranks = np.unique(np.geomspace(1, max(int(rates.argmax()), 1), 60).astype(int))[::-1]
         return self.descending[ranks], self.probability(rates[ranks])
 
     def _rates(self) -> Array:
