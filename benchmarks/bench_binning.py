@@ -69,11 +69,11 @@ def exactly_gumbel():
         truth = brentq(excess, 10, 100)
         for runs in (6, 20, 200):
             options = {"edges": EDGES.tolist(), "runs_per_bin": runs}
-            rows.append([name, runs, *scores(load, truth, size(200, 10), **options)])
+            rows.append([name, runs, *scores(load, truth, size(200, 3), **options)])
     table("Exactly Gumbel bins", ["bins", "runs a bin", *HEADER], rows)
 
 
-def test_loads():
+def reference_loads():
     rows = []
     for name, case in reference("extreme-loads")["cases"].items():
         terms = [Expression(case[key]) for key in ("location", "scale", "shape")]
@@ -84,11 +84,11 @@ def test_loads():
 
         truth = case["quantiles"]["3.8e-7"]
         for family in ("gumbel", "gev", "auto"):
-            rows.append([name, family, *scores(load, truth, size(40, 2), family=family)])
+            rows.append([name, family, *scores(load, truth, size(30, 1), family=family)])
     table("Test loads, 22 bins of 200 runs", ["load", "family", *HEADER], rows)
 
 
 if __name__ == "__main__":
     real_runs()
     exactly_gumbel()
-    test_loads()
+    reference_loads()

@@ -1,5 +1,6 @@
 """A question as a load, whose distribution is fitted, and the limit that it must not pass."""
 
+import ast
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from windtail.core.context import Context
 from windtail.core.errors import StudyError, shorten
 from windtail.core.expression import Expression
 from windtail.core.inputs.joint import Inputs
+from windtail.core.limit_state import Branch
 from windtail.core.protocols import Array, Values
 
 _REACH = 9.0
@@ -32,28 +34,21 @@ class LoadAndLimit:
 
     def __init__(self, context: Context, also_used: tuple[str, ...] = ()) -> None:
         question, inputs = context.question, context.inputs
-        known = context.evaluator.takes if context.evaluator else ()
-        if context.evaluator is None and context.data is not None:
-            known = tuple(context.data.columns)
-        self._tied = _linked(inputs, {*known, *also_used})
+        columns = set(context.data.columns if context.evaluator is None and context.data else ())
+        known = columns | set(context.evaluator.takes if context.evaluator else ())
+        tied, constants = _linked(inputs, {*known, *also_used}), set(inputs.constants) - columns
         self._sides: tuple[Expression, Expression, int] | None = None
         if question.limit_state and len(question.limit_state.branches) == 1:
-            demand, capacity = (b := question.limit_state.branches[0]).demand, b.capacity
+            demand, capacity = _unsubtracted(question.limit_state.branches[0])
             for load, limit, sign in ((capacity, demand, -1), (demand, capacity, 1)):
-                if load.names and self._apart(inputs, limit, load):
+                free = set(inputs.variables) - tied - _linked(inputs, set(load.names))
+                if set(load.names) - constants and set(limit.names) <= free | constants:
                     self._sides = load, limit, sign
-        self.is_margin = question.limit_state is not None and self._sides is None
-        load = self._sides[0] if self._sides else question.expression
-        self.text = shorten(f"-({load.source})" if self._flipped else load.source)
+        load, limit, sign = self._sides or (question.expression, Expression("0"), 1)
+        self.is_margin = question.limit_state is not None and _is_zero(limit)
+        self.text = shorten(f"-({load.source})" if sign < 0 else load.source)
         self._unseen = [n for n in load.names if n in inputs.variables and n not in known]
-
-    @property
-    def _flipped(self) -> bool:
-        return self._sides is not None and self._sides[2] < 0
-
-    def _apart(self, inputs: Inputs, limit: Expression, load: Expression) -> bool:
-        used = self._tied | _linked(inputs, set(load.names))
-        return all(n in inputs and (n in inputs.constants or n not in used) for n in limit.names)
+        self._mixed = bool(set(self._unseen) - tied and set(load.names) - set(inputs))
 
     def check(self, context: Context) -> None:
         names = ", ".join(self._unseen)
@@ -66,7 +61,7 @@ class LoadAndLimit:
                 f"the question mixes the data with the random {names}, which the data lacks; one "
                 f"draw a row would hide its tail. {advice}"
             )
-        if self._unseen and self.is_margin and not self._tied >= set(self._unseen):
+        if self._mixed and context.question.limit_state is not None:
             context.warn(
                 "limit-in-fit",
                 f"The random {names} is fitted together with the load, so its own tail is "
@@ -96,6 +91,23 @@ class LoadAndLimit:
             raise StudyError(f"{shorten(limit.source)} must be one number for all of its inputs")
         values = np.nan_to_num(values + 0 * masses, nan=-1e150, posinf=1e150, neginf=-1e150)
         return _condensed(values, masses)
+
+
+def _is_zero(side: Expression) -> bool:
+    return isinstance(side.tree, ast.Constant) and side.tree.value == 0
+
+
+def _unsubtracted(branch: Branch) -> tuple[Expression, Expression]:
+    """Demand and capacity, with `a - b > 0` and `b - a < 0` read as `a > b`."""
+    for side, other, order in (
+        (branch.demand, branch.capacity, 1),
+        (branch.capacity, branch.demand, -1),
+    ):
+        if _is_zero(other) and isinstance(side.tree, ast.BinOp) and type(side.tree.op) is ast.Sub:
+            terms = [Expression(side.part(term)) for term in (side.tree.left, side.tree.right)]
+            demand, capacity = terms[::order]
+            return demand, capacity
+    return branch.demand, branch.capacity
 
 
 def _linked(inputs: Inputs, names: set[str]) -> set[str]:

@@ -85,23 +85,13 @@ def sort_into_bins(
 
 
 def join_unfittable(context: Context, bins: list[Bin], fewest: int) -> list[Bin]:
-    """Join each bin of under `fewest` runs to a neighbour, so that no run or probability is lost."""
+    """Join each bin of under `fewest` runs to a neighbour: no run or probability is lost."""
     if (runs := sum(len(b.loads) for b in bins)) < fewest:
         raise StudyError(f"the bins hold {runs} runs in all, and a fit needs at least {fewest}")
-    for code, lacking in (
-        ("empty", [b for b in bins if not len(b.loads)]),
-        ("thin", [b for b in bins if 0 < len(b.loads) < fewest]),
-    ):
-        if lacking:
-            outcome = (
-                f"{listed(lacking)} (probability {sum(b.probability for b in lacking):.3g}). Each "
-                "was joined to a neighbour, whose loads may differ. Add runs there, or move the "
-                "edges."
-            )
-            if code == "empty":
-                context.warn("empty-bin", f"These bins are empty: {outcome}")
-            else:
-                context.warn("thin-bin", f"These bins have under {fewest} runs: {outcome}")
+    if empty := [b for b in bins if not len(b.loads)]:
+        context.warn("empty-bin", f"These bins are empty: {_joining(empty)}")
+    if thin := [b for b in bins if 0 < len(b.loads) < fewest]:
+        context.warn("thin-bin", f"These bins have under {fewest} runs: {_joining(thin)}")
     bins = list(bins)
     while (counts := np.array([len(b.loads) for b in bins])).min() < fewest:
         i = int(counts.argmin())
@@ -110,3 +100,10 @@ def join_unfittable(context: Context, bins: list[Bin], fewest: int) -> list[Bin]
         first = min(i, max(beside, key=lambda j: bins[j].loads.max(initial=-np.inf)))
         bins[first : first + 2] = [bins[first].joined(bins[first + 1])]
     return bins
+
+
+def _joining(bins: list[Bin]) -> str:
+    return (
+        f"{listed(bins)} (probability {sum(b.probability for b in bins):.3g}). Each was joined to "
+        "a neighbour, whose loads may differ. Add runs there, or move the edges."
+    )

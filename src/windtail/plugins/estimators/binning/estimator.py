@@ -48,7 +48,7 @@ class Binning:
         edges: list[float] | None = None,
         family: Literal["gumbel", "gev", "weibull", "gamma", "lognormal", "auto"] = "gumbel",
         runs_per_bin: Annotated[int, Field(ge=3)] | None = None,
-        draws: Annotated[int, Field(ge=100, le=100_000)] = 1000,
+        draws: Annotated[int, Field(ge=100, le=10_000)] = 1000,
     ) -> None:
         self.by = by
         self.edges = edges
@@ -102,7 +102,7 @@ class Binning:
         for rival in rivals:
             result = _spanning(result, _answer(context, self._fit(context, bins, rival), limit))
         review = Review(mixture, limit or fixed(result.level or 0.0))
-        review.warn(context, family, is_margin=split.is_margin)
+        review.warn(context, family, chosen=self.family == "auto", is_margin=split.is_margin)
         if result.pf == 0:
             context.warn(
                 "limit-beyond-fit",

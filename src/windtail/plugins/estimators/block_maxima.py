@@ -1,0 +1,247 @@
+"""A generalised extreme-value distribution, fitted to block maxima."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from windtail.core.context import Context
+from windtail.core.durations import seconds
+from windtail.core.errors import StudyError, at
+from windtail.core.observations import check_data_is_a_sample, data_values
+from windtail.core.protocols import Array, Takes
+from windtail.core.resampling import percentile_interval
+from windtail.core.result import Result
+from windtail.plugins.estimators.load_and_limit import LoadAndLimit
+from windtail.plugins.estimators.record_blocks import Maxima, record_maxima
+from windtail.surrogates.families import gev
+from windtail.surrogates.families.fitted import (
+    Fitted,
+    effective_size,
+    fit_and_bootstrap,
+    fit_p_value,
+)
+
+SAMPLES = 1000
+FEW_MAXIMA = 20
+SIGNIFICANCE = 0.05
+LONG, TOO_LONG = 4, 30
+"""Return periods, in lengths of the record."""
+_IRREGULAR_SHAPE = -0.5
+_GEV = gev.Gev()
+
+
+class BlockMaxima:
+    """Fits a GEV by maximum likelihood to block maxima, from a record or from runs.
+
+    samples: on a model, how many runs, each one block; 1,000 by default.
+    interval: "profile" (likelihood) or "bootstrap".
+    draws: bootstrap samples, for that interval and for the test of fit.
+    time_unit: what one unit of a numeric time column is, as in "1 day".
+    """
+
+    takes = Takes(questions=("failure", "response", "return-period"), data=True)
+
+    def __init__(
+        self,
+        samples: Annotated[int, Field(ge=5)] | None = None,
+        interval: Literal["profile", "bootstrap"] = "profile",
+        draws: Annotated[int, Field(ge=100, le=10_000)] = 1000,
+        time_unit: str | None = None,
+    ) -> None:
+        self.samples = samples
+        self.interval = interval
+        self.draws = draws
+        self.time_unit = time_unit
+
+    def cost(self, context: Context) -> int:
+        if context.evaluator is None and context.data is not None:
+            return len(context.data)
+        return self.samples or SAMPLES
+
+    def check(self, context: Context) -> None:
+        data = context.data if context.evaluator is None else None
+        timed = data is not None and data.time is not None
+        if self.time_unit is not None:
+            with at("time_unit"):
+                seconds(self.time_unit)
+            if data is None or not timed or data.dated:
+                raise StudyError("time_unit is for a `time` column of bare numbers; remove it")
+        if context.question.kind == "return-period" and not timed:
+            raise StudyError(
+                "a return_period needs to know how long each maximum was taken over. Add it to the "
+                'question, as in block = "1 year", or give [data] a `time` column'
+            )
+        split = LoadAndLimit(context)
+        split.check(context)
+        split.limit(context)
+        if data is not None:
+            if self.samples is not None:
+                raise StudyError("on [data] it fits the rows, so remove samples")
+            check_data_is_a_sample(context)
+            _probability(context, self._maxima(context, split))
+
+    def run(self, context: Context) -> Result:
+        split = LoadAndLimit(context)
+        maxima = self._maxima(context, split)
+        rng = context.rng("bootstrap")
+        fit = fit_and_bootstrap(_GEV, maxima.values, maxima.weights, self.draws, rng)
+        probability, limit = _probability(context, maxima), split.limit(context)
+
+        def answer(theta: Array) -> Array:
+            if probability is not None:
+                return _GEV.level(probability, theta)
+            return np.minimum(_GEV.exceedance(limit.values, theta[..., None]) @ limit.masses, 1.0)
+
+        value = float(answer(fit.theta))
+        method = "bootstrap" if gev.held(fit.theta) else self.interval
+        low, high = _interval(method, answer, maxima, fit)
+        interval, rarity = (min(low, value), max(high, value)), probability or value
+        p_value = fit_p_value([fit], np.ones((1, 1)))
+        _review_maxima(context, maxima)
+        _review_fit(context, fit, p_value, rarity * effective_size(maxima.weights))
+        details = dict(zip(_GEV.parameters, fit.theta, strict=True)) | {
+            "maxima": len(maxima.values),
+            "block_seconds": maxima.block,
+            "interval": method,
+            "fit_p_value": p_value,
+        }
+        return Result(
+            pf=value if probability is None else None,
+            pf_interval=interval if probability is None else None,
+            level=None if probability is None else value,
+            level_interval=None if probability is None else interval,
+            interval_covers=["sampling", "fit"],
+            curve=_curve(context, fit.theta, rarity),
+            details=details,
+        )
+
+    def _maxima(self, context: Context, split: LoadAndLimit) -> Maxima:
+        if context.evaluator is None and context.data is not None:
+            loads = split.load(context, data_values(context))
+            maxima = record_maxima(context, context.data, loads, self.time_unit)
+        else:
+            parts, n = [], self.cost(context)
+            with context.progress("samples", n) as advance:
+                for batch in context.sample(n):
+                    loads = split.load(context, context.evaluate(batch.points, advance=advance))
+                    weights = np.ones(len(loads)) if batch.weights is None else batch.weights
+                    parts.append([loads, weights])
+            loads, weights = np.hstack(parts)
+            maxima = Maxima(loads, weights, context.question.block)
+        kept = maxima.weights > 0
+        _require_scatter(maxima.values[kept], split.text)
+        return Maxima(maxima.values[kept], maxima.weights[kept], maxima.block, maxima.timed)
+
+
+def _require_scatter(values: Array, text: str) -> None:
+    if len(values) < _GEV.fewest:
+        raise StudyError(
+            f"too few maxima: there are {len(values)}, and a GEV needs at least {_GEV.fewest} "
+            f'({FEW_MAXIMA} to be trusted). Add data, shorten the block, or use "gpd-tail"'
+        )
+    if np.ptp(values) <= 1e-11 * np.abs(values).max():
+        raise StudyError(
+            f"{text} is constant: every maximum is {values[0]:g}, so there is no scatter to fit. "
+            "Check the column or the model"
+        )
+    if (distinct := len(np.unique(values))) < _GEV.fewest:
+        raise StudyError(
+            f"the maxima of {text} are tied at only {distinct} distinct values, and a GEV needs at "
+            f"least {_GEV.fewest}. Use values that are not rounded or capped"
+        )
+
+
+def _probability(context: Context, maxima: Maxima) -> float | None:
+    """The exceedance probability of one block; None for a failure question."""
+    question = context.question
+    if question.kind != "return-period":
+        return question.probability
+    assert maxima.block is not None and question.return_period is not None
+    probability = maxima.block / question.return_period / question.operating_fraction
+    if probability >= 1:
+        raise StudyError(
+            "no level is exceeded that often: return_period must be longer than a block, which is "
+            "a year unless the question gives a shorter block"
+        )
+    return probability
+
+
+def _interval(
+    method: str, answer: Callable[[Array], Array], maxima: Maxima, fit: Fitted
+) -> tuple[float, float]:
+    if method == "bootstrap":
+        return percentile_interval(answer(fit.plausible))
+    from windtail.surrogates.families.gev_profile import profile_interval
+
+    return profile_interval(answer, maxima.values, maxima.weights, fit.theta)
+
+
+def _curve(context: Context, theta: Array, rarity: float) -> dict[str, Array]:
+    probabilities = np.geomspace(0.99, max(min(rarity / 10, 1e-3), 1e-16), 120)
+    levels, first = np.unique(_GEV.level(probabilities, theta), return_index=True)
+    if context.question.kind == "return-period":  # The host scales only the other kinds.
+        probabilities = context.question.stated(probabilities)
+    return {"level": levels, "probability": probabilities[first]}
+
+
+def _review_maxima(context: Context, maxima: Maxima) -> None:
+    n, size = len(maxima.values), effective_size(maxima.weights)
+    if round(size) < FEW_MAXIMA:
+        context.warn(
+            "few-maxima",
+            f"{size:.0f} maxima are few for three parameters, and the interval may be too narrow. "
+            'Add data, or use "gpd-tail", which takes more than one peak a block.',
+        )
+    values, group, counts = np.unique(maxima.values, return_inverse=True, return_counts=True)
+    if counts.max() >= max(4, n / 5) or counts[-1] >= max(4, counts[-2] + 3):
+        tied = -1 if counts[-1] >= 4 else counts.argmax()
+        context.warn(
+            "tied-maxima",
+            f"{counts[tied]:,} of {n:,} maxima are tied at {values[tied]:g}. The fit takes them as "
+            "exact: use values that are not rounded or capped.",
+        )
+    ranks = (np.cumsum(counts) - counts / 2)[group]
+    if maxima.timed and abs(r := np.corrcoef(ranks, np.arange(n))[0, 1]) * np.sqrt(n - 1) > 2.8:
+        context.warn(
+            "trend-in-maxima",
+            f"The maxima {'rise' if r > 0 else 'fall'} with time (rank correlation {r:.2f}), but "
+            "the fit takes all blocks as alike. Remove the trend, or fit a steady part.",
+        )
+
+
+def _review_fit(context: Context, fit: Fitted, p_value: float, expected: float) -> None:
+    """`expected` is how many exceedances the fit expects in a record of this length."""
+    shape = fit.theta[2]
+    if gev.held(fit.theta):
+        context.warn(
+            "shape-at-bound",
+            f"The likelihood has no maximum, so the shape is held at {shape:g} and the interval is "
+            "a rough bootstrap. Check the maxima for a cap or an outlier, or add data.",
+        )
+    elif shape < _IRREGULAR_SHAPE:
+        context.warn(
+            "short-tail",
+            f"The shape is {shape:.2f}. Below {_IRREGULAR_SHAPE} the interval loses its stated "
+            "confidence. Check whether the maxima are capped.",
+        )
+    if p_value <= SIGNIFICANCE:
+        context.warn(
+            "fit-rejected",
+            f"A GEV does not fit these maxima (p = {p_value:.2g}), and the interval leaves that "
+            'error out. Lengthen the block, or use "binning" or "gpd-tail".',
+        )
+    if expected == 0:
+        context.warn(
+            "limit-beyond-fit",
+            "The fit does not reach the limit, so only the interval's upper end says anything. "
+            'Check the units, or use "gpd-tail".',
+        )
+    elif expected < 1 / LONG:
+        context.warn(
+            "long-extrapolation",
+            f"The answer's return period is {1 / expected:.3g} times the length of the record, so "
+            "it rests on the GEV holding far beyond the data. Add data, or compare methods.",
+            doubtful=expected < 1 / TOO_LONG,
+        )
