@@ -54,6 +54,7 @@ SAME = {
     "quotes": '"u","load"\n"4.5", "-1200.5"\n\'6.25\',="1350"\n8,0.001\n',
     "unicode minus": CLEAN.replace("-", "\u2212"),
     "fortran": "u,load\n0.45D+01,-1.2005d3\n+6.25,1.35+003\n8.,.1E-02\n",
+    "labels like comments": "id,u,load\n#1,4.5,-1200.5\n#2,6.25,1350\n#3,8,0.001\n",
     "index column": ",u,load\n0,4.5,-1200.5\n1,6.25,1350\n2,8,0.001\n",
     "remarks left off": "u,load,note\n4.5,-1200.5\n6.25,1350,gust\n8,0.001\n",
     "remark of two lines": 'u,load,note\n4.5,-1200.5,"a\nb"\n6.25,1350,\n8,0.001,\n',
@@ -68,6 +69,7 @@ LEFT_OUT = {
     "footer": (CLEAN + "Total,149.5\nEnd of file\n", "1 row was left out as a footer"),
     "totals": ("id,u,load\na,4.5,-1200.5\nb,6.25,1350\nc,8,0.001\nMean,6.25,49.8\n", "footer"),
     "subtotal": ("id,u,load\na,4.5,-1200.5\nTotal,1,2\nb,6.25,1350\nc,8,0.001\n", "as a total"),
+    "credit": (CLEAN + "Source: a mast, 2020\n", "as a footer"),
     "code page": (("Böe 5°\n" + CLEAN).encode("cp1252"), "cp1252"),
 }
 

@@ -16,6 +16,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _END = re.compile(r"\W*(end|eof)\W*", re.IGNORECASE)
+_PROSE = re.compile(r"[^\W\d](: | [^\W\d])")
 _RULE = re.compile(r"[-=_*+| ]*[-=_*]{4}[-=_*+| ]*|```")
 _LONGEST_FOOTER = 100
 
@@ -128,6 +129,8 @@ def _is_footer(grid: Grid, heading: Heading, index: int) -> bool:
     if not is_text(label) or re.match(r"[-+.]?\d[^ ]*$", label) or label != row[0]:
         return False
     if label.endswith(":") or _END.fullmatch(label):
+        return True
+    if 0 in heading.valued and _PROSE.search(label):
         return True
     if any(is_value(row[j]) for j in heading.valued if j < len(row)):
         return False

@@ -19,7 +19,8 @@ _VALUE = re.compile(
 _SYMBOL = (
     r"(?:[kmgcµμ]?(?:nm|n|m|s|g|w|wh|pa|hz|v|a|j|bar|rad|t)|h|hr|d|k|c|f|1|%|[°º][cfnt]?"
     r"|deg ?[cft]?|rpm|min|sec|kts?|knots?|mph|ft|lbf?|psi|hpa|utc|pu|ts|rn|days?|years?"
-    r"|hours?|seconds?|degrees?|met(?:er|re)s?|minutes?|date|text|(?:yy|dd|mm|hh)[-ymdhst:/. ]+)"
+    r"|hours?|seconds?|degrees?|met(?:er|re)s?|minutes?|date|text"
+    r"|yr|mo|dy|(?:yy|dd|mm|hh)[-ymdhst:/. ]+)"
     r"(?:\^?-?\d|[²³])?"
 )
 _UNIT = re.compile(rf"\[.*\]|\(.*\)|{_SYMBOL}(?:[-/*·. ]{_SYMBOL}){{0,4}}", re.IGNORECASE)

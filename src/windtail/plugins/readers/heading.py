@@ -36,7 +36,9 @@ class Head:
         for i in reversed(range(len(self.rows))):
             if len(voters) < _VOTING_ROWS and any(map(is_value, self.rows[i])):
                 voters.append(i)
-        voters = [i for i in voters if not is_comment(self.rows[i][0])] or voters
+        unmarked = [i for i in voters if not is_comment(self.rows[i][0])]
+        self._all_marked = not unmarked  # Then the mark belongs to labels such as "#12".
+        voters = unmarked or voters
         counts = Counter(int(grid.counts[i]) for i in reversed(voters))
         self.count = max(counts, key=counts.__getitem__, default=0)
         votes: Counter[int] = Counter()
@@ -127,7 +129,8 @@ class Head:
 
     def _is_data(self, row: int) -> bool:
         cells = [cell for cell in self._in_valued(self.rows[row]) if not is_missing(cell)]
-        return bool(cells) and all(map(is_value, cells)) and not is_comment(self.rows[row][0])
+        comment = is_comment(self.rows[row][0]) and not self._all_marked
+        return bool(cells) and all(map(is_value, cells)) and not comment
 
     def _is_units(self, row: list[str], share: float = 0.5) -> bool:
         """Units stand above the columns of values. A row with a value is never taken for them."""
