@@ -34,15 +34,18 @@ def paper_rows():
             yield name, study, row["beta"]
 
 
+def model_of(tail):
+    def draw(seed):
+        return tail.rvs(len(seed), random_state=np.random.default_rng(seed))
+
+    return {"use": "python", "function": draw}
+
+
 def other_rows():
     for name, tail in TAILS.items():
-
-        def draw(seed, tail=tail):
-            return tail.rvs(len(seed), random_state=np.random.default_rng(seed))
-
         for beta in BETAS:
             question = {"failure": f"y > {float(tail.isf(ndtr(-beta)))!r}"}
-            yield name, {"model": {"use": "python", "function": draw}, "question": question}, beta
+            yield name, {"model": model_of(tail), "question": question}, beta
 
 
 def measure(study, beta, method, first_seed):
@@ -82,6 +85,28 @@ def report(title, rows):
     table(title, header, [*lines, ["all, mle at 0.90", *summary(paper)]])
 
 
+def report_levels(probability=1e-4):
+    lines = []
+    for method in ("predictive", "mle"):
+        errors, covered = [], []
+        for number, tail in enumerate(TAILS.values()):
+            study = {
+                "model": model_of(tail),
+                "question": {"response": "y", "probability": probability},
+                "estimator": {"use": "gpd-tail", "method": method},
+            }
+            truth = tail.isf(probability)
+            for seed in range(number * REPEATS, (number + 1) * REPEATS):
+                result = wt.run(study, seed=seed, registry=REGISTRY)
+                errors.append((result.level - truth) / (truth - tail.median()))
+                covered.append(covers(result.level_interval, truth))
+        shares = np.median(errors), np.median(np.abs(errors)), np.mean(covered)
+        lines.append([method, *(f"{share:.1%}" for share in shares)])
+    title = f"Levels at {probability:g} on the other tails; errors in shares of level - median"
+    table(title, ["", "median error", "median size of error", "covered"], lines)
+
+
 if __name__ == "__main__":
     report("The paper's rows (targets: RMSE <= 0.35, none infinite, 93% covered)", paper_rows())
     report("Other tails at betas 3 to 4.75 (target: RMSE <= 0.47)", other_rows())
+    report_levels()

@@ -15,7 +15,7 @@ def likelihood(x, scale, shape):
     return stats.genpareto.logpdf(x, shape, scale=scale).sum(axis=-1)
 
 
-@given(seeds, st.floats(-0.8, 1.5), st.integers(10, 200), st.sampled_from([1e-9, 1.0, 1e9]))
+@given(seeds, st.floats(-0.9, 4), st.integers(10, 200), st.sampled_from([1e-9, 1.0, 1e9]))
 def test_the_likelihood_is_no_worse_than_scipys_in_any_units(seed, shape, count, unit):
     x = stats.genpareto.rvs(shape, size=count, random_state=seed)
     (scale,), (fitted,) = fit_gpd(unit * x[None])

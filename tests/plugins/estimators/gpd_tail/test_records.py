@@ -127,3 +127,11 @@ def test_the_buoy_fit_of_pyextremes(shared):
     assert details["shape"] == pytest.approx(-0.341, abs=0.001)
     assert details["scale"] == pytest.approx(1.357, abs=0.001)
     assert details["years_observed"] == pytest.approx(9.45, abs=0.005)
+
+
+def test_a_limit_that_is_always_passed_fails(run, codes):
+    x, time = storms(40)
+    question = {"failure": "x > 0.5", "block": "0.02 years", "period": "5 years"}
+    result = run(x, time, question, time_unit="1 year", gap="20 days")
+    assert result.pf == pytest.approx(1)
+    assert "clusters-merge" in codes(result)

@@ -105,7 +105,7 @@ class Inquiry:
         return Answer(*self.sample.counted_level(self.rate), counted=True)
 
     def _failures(self) -> Answer:
-        failures = self.sample.above(LIMIT)
+        failures = self.sample.passing(LIMIT)
         pf, low, high = self.sample.probability(np.array([failures.rate, *failures.rate_interval]))
         return Answer(pf, low, high, counted=True)
 

@@ -219,8 +219,8 @@ def _require_fittable(peaks: Peaks, inquiry: Inquiry) -> None:
             'or a cap, or count with "monte-carlo"'
         )
     worth = "" if peaks.weights is None else f", worth {peaks.count:.1f} of equal weight"
-    advice = "add data" if sample.independent else "shorten gap"
+    advice = "or add data" if sample.independent else "add data, or shorten gap"
     raise _error(inquiry.context)(
         f"{where} leaves {count} excesses{worth}, and a fit needs at least {FEWEST_EXCESSES} "
-        f"({span}). Move the threshold, or {advice}"
+        f"({span}). Move the threshold, {advice}"
     )

@@ -18,7 +18,8 @@ LEAST_SHAPE = -1.0
 """Below it the likelihood has no maximum."""
 BENDS = np.sinh(np.linspace(-4.0, 5.0, 37) + 0.1)
 """Where every search starts, from -25 to 82."""
-_REFINEMENTS = 5
+_MOST_STEPS = 40
+_LAST_STEP = 5e-4
 _CELLS = 2**19
 _CONTOUR = 120
 
@@ -110,10 +111,15 @@ def _fit(x: Array, shares: Array) -> Array:
     rising = np.diff(height, axis=1, prepend=np.inf) > 0
     best = np.where(rising, height, -np.inf).argmax(axis=1)
     bend, step = BENDS[best], np.gradient(BENDS)[best]
-    for _ in range(_REFINEMENTS):
-        around = np.maximum(bend[:, None] + step[:, None] * np.array([-1, 0, 1]), BENDS[0])
-        left, middle, right = _profile(x, shares, around)[0].T
-        move = (right - left) / np.maximum(2 * (2 * middle - left - right), 1e-300)
-        bend, step = np.maximum(bend + step * np.clip(move, -1, 1), BENDS[0]), step / 4
+    rows = np.arange(len(x))
+    for _ in range(_MOST_STEPS):  # To the top of a parabola; the step shrinks once that is inside.
+        around = np.maximum(bend[rows, None] + step[rows, None] * np.array([-1, 0, 1]), BENDS[0])
+        left, middle, right = _profile(x[rows], shares[rows], around)[0].T
+        move = (right - left) / np.maximum(2 * (2 * middle - left - right), 1e-100)
+        bend[rows] = np.maximum(bend[rows] + step[rows] * np.clip(move, -1, 1), BENDS[0])
+        step[rows] /= np.where(np.abs(move) < 1, 6, 1)
+        rows = rows[(step[rows] > _LAST_STEP) & (bend[rows] > BENDS[0])]
+        if not len(rows):
+            break
     height, theta, mean = (column[:, 0] for column in _profile(x, shares, bend[:, None]))
     return np.where(height > 0, [mean, theta * mean], [[1.0], [LEAST_SHAPE]])

@@ -65,6 +65,10 @@ class Sample:
         excesses = self.values[rows] - threshold
         return Peaks(threshold, excesses, pick(self.weights, rows), tally.value, tally.interval())
 
+    def passing(self, limit: float) -> Peaks:
+        """The events that count as passing a limit."""
+        return self.above(limit)
+
     def threshold_for(self, count: int) -> float:
         """The threshold that leaves about `count` excesses."""
         return self._at_rank(count)
@@ -144,6 +148,11 @@ class RecordSample(Sample):
         each = (events / len(peaks) if len(peaks) else 1.0) / self.blocks
         low, high = each * _poisson_interval(len(peaks))
         return Peaks(threshold, peaks - threshold, None, events / self.blocks, (low, high))
+
+    def passing(self, limit: float) -> Peaks:
+        """Where clusters merge, a limit is still passed as often as any level above it."""
+        busiest = max(self.descending[self.counts.argmax()], limit)
+        return max(self.above(limit), self.above(busiest), key=lambda peaks: peaks.rate)
 
     def merges(self, threshold: float) -> bool:
         """Whether the threshold is so low that separate storms run together into fewer clusters."""

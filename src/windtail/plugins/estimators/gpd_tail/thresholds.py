@@ -14,7 +14,7 @@ _RESAMPLES = 100
 
 def ladder(n: int) -> list[int]:
     """The top 25, 50, 100 and 200 of 500 values; of more values, more but a smaller share."""
-    most = min(200 * (n / 500) ** 0.6, 0.45 * n)
+    most = min(200 * (n / 500) ** 0.5, 0.45 * n)
     return sorted({max(round(most / part), FEWEST_EXCESSES) for part in (1, 2, 4, 8)})
 
 
