@@ -105,9 +105,10 @@ class Form:
                 doubtful=False,
             )
             return details
-        full = self.checks == "all"
-        checked = analysis.measured() if full else float(analysis.shares(curved=True).sum())
-        if differ(checked, union if several else answer, _TOLERATED_ERROR):
+        curved = float(analysis.shares(curved=True).sum())
+        checked = analysis.measured() if self.checks == "all" else curved
+        flat = union if several else answer
+        if differ(checked, flat, _TOLERATED_ERROR) or differ(curved, flat, _TOLERATED_ERROR**2):
             context.warn(
                 "first-order-inaccurate",
                 f"The limit state is far from flat: a rough check puts the probability near "

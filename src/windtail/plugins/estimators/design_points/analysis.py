@@ -26,6 +26,7 @@ MATTERS = 0.03
 """The part of the probability from which a design point is checked."""
 _STRAY_MATTERS = 0.2
 _STRAYS_FOLLOWED = 16
+_DEPTHS = (0.3, 0.8, 1.5)
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,12 @@ def warn_of_what_was_seen(context: Context, analysis: Analysis, checks: Checks) 
             "A design point lies on a kink of the limit state (an `and`, a min or a max), which "
             f"no plane or paraboloid fits. {ADVICE}",
         )
+    if checks == "all" and any(_ends_soon(analysis, point) for point in weighty):
+        context.warn(
+            "narrow-region",
+            "Just beyond a design point the limit state is crossed back again. The region is an "
+            f"island or a band, and others like it are easily missed. {ADVICE}",
+        )
     nearest = analysis.points[0].distance
     radius = max(-float(ndtri(_STRAY_MATTERS * max(shares.sum(), ndtr(-nearest)))), nearest)
     if (stray := _stray(analysis, radius, follow=checks == "all")) is not None:
@@ -143,6 +150,11 @@ def warn_of_what_was_seen(context: Context, analysis: Analysis, checks: Checks) 
             f"The search could not go everywhere: {error}.",
             doubtful=distance < radius,
         )
+
+
+def _ends_soon(analysis: Analysis, point: DesignPoint) -> bool:
+    beyond = point.u + np.outer(_DEPTHS, point.direction)
+    return bool((oriented(analysis.margins, analysis.origin_fails)(beyond) > 0).any())
 
 
 def _stray(analysis: Analysis, radius: float, *, follow: bool) -> float | None:

@@ -52,13 +52,15 @@ def measured_share(g: Margin, point: DesignPoint, points: Sequence[DesignPoint])
 def _mass(heights: Array, values: Array, border: Array, beyond: float) -> Array:
     """The normal probability, above `border`, where a broken line through the values is <= 0.
 
-    Each row's line runs on for `beyond` past both ends. Above that it keeps its sign.
+    Each row's line runs on for `beyond` past both ends, and above that it keeps its sign. No
+    crossing is inferred below a first station that has not crossed.
     """
     slopes = np.diff(values) / np.diff(heights)
     t = np.column_stack([heights[:, 0] - beyond, heights, heights[:, -1] + beyond])
     v = np.column_stack(
         [values[:, 0] - beyond * slopes[:, 0], values, values[:, -1] + beyond * slopes[:, -1]]
     )
+    v[:, 0] = np.where(values[:, 0] > 0, values[:, 0], v[:, 0])
     far = v <= 0
     fall = np.where(far[:, :-1] == far[:, 1:], np.inf, -np.diff(v))
     root = t[:, :-1] + np.diff(t) * v[:, :-1] / fall

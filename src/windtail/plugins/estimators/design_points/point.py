@@ -12,8 +12,8 @@ from windtail.plugins.estimators.design_points.differences import (
     tangents,
 )
 
+_ANGLE = 0.005
 _SADDLE_TOLERANCE = 0.02
-_KINK_ANGLE = 0.05
 _STEEPEST_FACE = 0.05
 
 
@@ -87,44 +87,13 @@ def stationary(u: Array, value: float, gradient: Array, rule: Differences) -> De
         return None
     normal = -gradient / slope
     along = u @ normal
-    if along < -rule.surface_tolerance or np.linalg.norm(u - along * normal) > rule.axis_tolerance:
+    aside = np.linalg.norm(u - along * normal)
+    if along < -rule.surface_tolerance or aside > max(rule.axis_tolerance, _ANGLE * along):
         return None
     on_surface = u + value / slope * normal
     distance = np.linalg.norm(on_surface)
     direction = on_surface / distance if distance > 0.5 else normal
     return DesignPoint(distance * direction, direction, slope, tangents(direction))
-
-
-def on_kink(g: Margin, u: Array, rule: Differences) -> DesignPoint | None:
-    """u, if it lies on g = 0 where faces meet, and in the cone of their normals.
-
-    That is the Kuhn-Tucker condition. Faces are found one by one, each from the gradient a little
-    way along the direction that those known so far leave open toward the origin.
-    """
-    from scipy.optimize import nnls
-
-    distance = np.linalg.norm(u)
-    if distance <= rule.axis_tolerance or len(u) == 1:
-        return None
-    direction, aside = u / distance, 10 * rule.step if rule.step < 0.02 else 0.2 + rule.step
-    value, normals, slopes = g(u[None])[0], [], []
-    opening = tangents(direction)[0]
-    for _ in range(len(u) + 2):
-        gradient = rule.gradient(g, u + aside * opening)[1]
-        slopes.append(float(np.linalg.norm(gradient)))
-        if not 0 < slopes[-1] < np.inf:
-            return None
-        normals.append(-gradient / slopes[-1])
-        weights, gap = nnls(np.transpose(normals), direction)
-        if gap < _KINK_ANGLE / 5:
-            faces = np.array(normals)[weights > 0]
-            if abs(value) > 3 * rule.surface_tolerance * max(slopes):
-                return None
-            kinked = np.min(faces @ faces.T) < np.cos(_KINK_ANGLE)
-            axes = tangents(direction)
-            return DesignPoint(u, direction, max(slopes), axes, faces=faces if kinked else None)
-        opening = (weights @ np.array(normals) - direction) / gap
-    return None
 
 
 def with_curvatures(

@@ -12,6 +12,7 @@ from windtail.plugins.estimators.design_points.differences import (
     Remembered,
     suited_step,
 )
+from windtail.plugins.estimators.design_points.kinks import hides_a_kink, on_kink, to_corner
 from windtail.plugins.estimators.design_points.point import DesignPoint, with_curvatures
 from windtail.plugins.estimators.design_points.solvers import SAME_POINT, descend
 
@@ -118,16 +119,28 @@ class _Hunt:
     def start(self, u: Array, *, persist: bool = False) -> None:
         self.tried.append(u)
         point = descend(self.g, u, self.rule, self.points, persist=persist)
-        if point is None or any(np.linalg.norm(point.u - p.u) < SAME_POINT for p in self.points):
+        if point is not None and self.curvatures and self._is_new(point):
+            point = self._measured(point)
+        if point is None or not self._is_new(point):
             return
-        if self.curvatures:
-            point = with_curvatures(self.g, point, self.rule, mixed=self.mixed)
         if not point.is_saddle:
             self.points = sorted([*self.points, point], key=lambda p: p.distance)
         elif self.escapes:
             self.escapes -= 1
             self.start(point.u + point.axes[0])
             self.start(point.u - point.axes[0])
+
+    def _is_new(self, point: DesignPoint) -> bool:
+        return all(np.linalg.norm(point.u - known.u) >= SAME_POINT for known in self.points)
+
+    def _measured(self, point: DesignPoint) -> DesignPoint | None:
+        """`point` with its curvatures, or the true corner if it only seemed smooth."""
+        point = with_curvatures(self.g, point, self.rule, mixed=self.mixed)
+        if not hides_a_kink(self.g, point, self.rule):
+            return point
+        corner = to_corner(self.g, point.u, self.rule, point.distance + 1)
+        corner = corner or on_kink(self.g, point.u, self.rule)
+        return corner and with_curvatures(self.g, corner, self.rule, mixed=self.mixed)
 
     def most_suspect(self, probes: Array) -> Array | None:
         """The next start: an unexplained crossing, or else where g is furthest below forecast."""

@@ -14,7 +14,8 @@ import numpy as np
 
 from windtail.core.protocols import Array
 from windtail.plugins.estimators.design_points.differences import Differences, Margin
-from windtail.plugins.estimators.design_points.point import DesignPoint, on_kink, stationary
+from windtail.plugins.estimators.design_points.kinks import on_kink, to_corner
+from windtail.plugins.estimators.design_points.point import DesignPoint, stationary
 
 REACH = 12.0
 """How far from the origin a search goes, unless g heads steadily for a zero beyond."""
@@ -23,25 +24,24 @@ _LAST_DISTANCE = 37.5  # Beyond it a probability underflows.
 _FIRST_REACH = 6.5
 _STRIDE = 2.0
 _WALL = 1e3
+_PENALTY = 2.0  # With the default of 1.2 the line search turns down good steps.
 _ITERATIONS = {"AbdoRackwitz": 8, "SLSQP": 25}
 
-_LOG_LOCK = threading.Lock()
-_saved_log_flags: list[int] = []
+_LOCK = threading.RLock()
 
 
 @contextmanager
 def quiet_openturns() -> Iterator[Any]:
-    """OpenTURNS, with its process-wide log off until the last thread has left."""
-    import openturns as ot
+    """OpenTURNS, which is not thread-safe, for one thread at a time and with its log off."""
+    with _LOCK:
+        import openturns as ot
 
-    with _LOG_LOCK:
-        _saved_log_flags.append(ot.Log.Flags())
+        flags = ot.Log.Flags()
         ot.Log.Show(ot.Log.NONE)
-    try:
-        yield ot
-    finally:
-        with _LOG_LOCK:
-            ot.Log.Show(_saved_log_flags.pop())
+        try:
+            yield ot
+        finally:
+            ot.Log.Show(flags)
 
 
 def descend(
@@ -55,15 +55,21 @@ def descend(
     """A stationary point of the distance on g = 0, where g(0) >= 0; None if none is reached.
 
     A descent that comes close to a `known` point ends there. Abdo-Rackwitz goes first, then SLSQP
-    for strong curvature, then Cobyla for kinks. Those two are tried only if the limit state has
-    been sighted, or, with `persist`, if g was flat.
+    for strong curvature, cutting planes for kinks, and Cobyla, which needs no gradient. SLSQP and
+    Cobyla are tried only if the limit state has been sighted; with `persist`, Cobyla also if g was
+    flat.
     """
     walk = _Walk(g, start, rule, known)
     if not np.isfinite(walk.scale):
         return None
-    walk.follow("AbdoRackwitz")
+    if not start.any():
+        walk.leave_origin()
+    if walk.found is None:
+        walk.follow("AbdoRackwitz")
     if walk.found is None and walk.sighted:
         walk.follow("SLSQP")
+    if walk.found is None and len(start) > 1:
+        walk.found = to_corner(g, walk.best, rule, walk.reach)
     if walk.found is None and (walk.sighted or (persist and walk.flat)):
         walk.follow("Cobyla")
         if walk.found is None and walk.sighted:
@@ -91,6 +97,19 @@ class _Walk:
         self.flat = bool(slope * _LAST_DISTANCE <= abs(value))
         self.scale = float(np.maximum(slope, abs(value) / _FIRST_REACH)) or 1.0
 
+    def leave_origin(self) -> None:
+        """Take the full first step if it brings g nearer to zero.
+
+        The solver's line search would cut it short: its penalty on g vanishes at the origin.
+        """
+        origin = self.best
+        gradient, value = self.examine(origin), self.g(origin[None])[0]
+        slope = np.linalg.norm(gradient)
+        if self.found is None and 0 < value < self.reach * slope:
+            ahead = -value / slope * (gradient / slope)
+            if abs(self.g(ahead[None])[0]) < value / 2:
+                self.best = ahead
+
     def follow(self, method: str) -> None:
         """Run one solver from the best point so far."""
         d = len(self.best)
@@ -112,6 +131,8 @@ class _Walk:
             solver.setStopCallback(should_stop)
             if method == "Cobyla":
                 solver.setRhoBeg(0.5)
+            if method == "AbdoRackwitz":
+                solver.setSmooth(_PENALTY)
             # A solver that gives up raises one of these. Its last point is judged like any other.
             with suppress(RuntimeError, TypeError, ValueError):
                 solver.run()
