@@ -12,31 +12,33 @@ from windtail.surrogates.least_squares import factorise
 _MAGNIFIED = 1e8
 
 
-def rank_terms(design: Array, y: Array, surprise: Array, steps: int) -> Array:
-    """Column 0, the constant, and up to `steps` other columns, the most useful first.
+def rank_terms(design: Array, y: Array, surprise: Array, start: Array, steps: int) -> Array:
+    """The columns `start`, of which the constant stays first, and up to `steps` more, by merit.
 
     `design`, `(n, terms)`, and the standardised `y`, `(n,)`, are already weighted. A term with
     more `surprise`, `(terms,)`, is one of many alike, and must show more to be believed.
     """
-    entered = _least_angle(design, y, surprise, steps)
+    entered = np.r_[start, _least_angle(design, y, surprise, start, steps)].astype(int)
     kept, q, r = factorise(design[:, entered])
     return entered[kept][_backward(r, y @ q, surprise[entered[kept]])]
 
 
-def _least_angle(design: Array, y: Array, surprise: Array, steps: int) -> Array:
+def _least_angle(design: Array, y: Array, surprise: Array, start: Array, steps: int) -> Array:
+    """The columns that enter the path, once those in `start` have been regressed out."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import lars_path
 
-    one = design[:, 0]
-    columns = design[:, 1:] - np.outer(design[:, 1:].T @ one / (one @ one), one).T
+    q = factorise(design[:, start])[1]
+    columns, y = (design.T - (design.T @ q) @ q.T).T, y - q @ (y @ q)
     lengths = np.linalg.norm(columns, axis=0)
-    flat = lengths <= 1e-10 * np.linalg.norm(design[:, 1:], axis=0)
-    columns /= np.where(flat, np.inf, lengths) * (1 + surprise[1:])
+    flat = lengths <= 1e-10 * np.linalg.norm(design, axis=0)
+    columns /= np.where(flat, np.inf, lengths) * (1 + surprise)
+    scaled = _MAGNIFIED * y / max(np.linalg.norm(y), np.finfo(float).tiny)
     # Dependent columns are dropped from the path with a warning; only the order of entry is used.
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", ConvergenceWarning)
-        path = lars_path(columns, _MAGNIFIED * y, max_iter=steps, return_path=False, copy_X=False)
-    return np.array([0, *(column + 1 for column in path[1])], dtype=int)
+        path = lars_path(columns, scaled, max_iter=steps, return_path=False, copy_X=False)
+    return np.array(path[1], dtype=int)
 
 
 def _backward(r: Array, projections: Array, surprise: Array) -> Array:

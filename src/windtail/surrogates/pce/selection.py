@@ -18,7 +18,9 @@ from windtail.surrogates.pce.lars import rank_terms
 EXACT = 1e-22
 _PATIENCE = 3
 _GAIN = 0.99
-_LONGEST_PATH = 400
+_LARGE_GAIN = 0.9
+_STEPS = 40
+_MOST_CHOSEN = 400
 _MOST_RUNS = 5_000
 _EDGE_RUNS = 10
 _EDGE_WEIGHT = 3.0
@@ -71,18 +73,23 @@ class Selection:
             if best.error < EXACT or not self.columns or (degree is None and stalled >= patience):
                 break
             indices = terms.candidates(self.basis.highest, trial, best.indices)
-            found = self._subset(indices, output, 2 * len(best.indices) + 40)
+            found = self._subset(indices, output, best.indices)
             if found.error >= EXACT and len(indices) < min(len(self.rows), terms.CANDIDATES):
-                found = min(found, self._whole(indices, output), key=lambda choice: choice.error)
+                found = min(found, self._whole(indices, output), key=_error)
             best, stalled = _better(best, found, stalled)
         return best
 
-    def _subset(self, indices: Array, output: Array, steps: int) -> Choice:
-        """The best start of the ranking. A term costs more the more there were to pick it from."""
+    def _subset(self, indices: Array, output: Array, earlier: Array) -> Choice:
+        """A fresh path, and paths from the `earlier` terms for as long as those gain much."""
         design, surprise = self._design(indices), terms.surprise(indices, self.columns)
-        longest = min(len(indices) - 1, len(self.rows) - 2, _LONGEST_PATH)
-        while True:
-            order = rank_terms(design, output[:, 0], surprise, min(steps, longest))
+        place = {term.tobytes(): column for column, term in enumerate(indices)}
+        longest = min(len(self.rows) - 1, _MOST_CHOSEN)
+
+        def extend(start: Array) -> Choice:
+            """The best start of the ranking. A term costs more the more there were to pick from."""
+            begun = np.array([place[term.tobytes()] for term in start])
+            steps = min(max(len(start), _STEPS), longest - len(start))
+            order = rank_terms(design, output[:, 0], surprise, begun, steps)
             kept, q, r = factorise(design[:, order])
             order = order[kept]
             residuals = output - np.cumsum(q * (output.T @ q), axis=1)
@@ -90,9 +97,16 @@ class Selection:
             search = np.cumsum(surprise[order] / self._spare(len(order)))
             errors *= self._corrections(indices[order], r) * np.exp(np.minimum(search, 200))
             size = int(np.argmin(np.maximum(errors, EXACT / 10))) + 1
-            if steps >= longest or size < 0.75 * steps or errors[size - 1] < EXACT:
-                return Choice(terms.in_order(indices[order[:size]]), errors[size - 1])
-            steps *= 2
+            return Choice(terms.in_order(indices[order[:size]]), errors[size - 1])
+
+        best = extend(indices[:1])
+        if 1 < len(earlier) < longest:
+            best = min(best, extend(earlier), key=_error)
+        gained = True
+        while gained and best.error >= EXACT and _STEPS // 2 < len(best.indices) < longest:
+            found = extend(best.indices)
+            gained, best = found.error < _LARGE_GAIN * best.error, min(best, found, key=_error)
+        return best
 
     def _whole(self, indices: Array, outputs: Array) -> Choice:
         kept, q, r = factorise(self._design(indices))
@@ -129,6 +143,10 @@ def _left_out_error(residuals: Array, freedom: Array, outputs: Array) -> Array:
     """The mean of (e / (1 - h))^2. A run that the fit must pass through counts as unexplained."""
     squares = (residuals / np.maximum(freedom, 1e-9)) ** 2
     return np.where(freedom > 1e-9, squares, 1 + outputs**2).mean(axis=0)
+
+
+def _error(choice: Choice) -> float:
+    return choice.error
 
 
 def _better(best: Choice, found: Choice, stalled: int) -> tuple[Choice, int]:
