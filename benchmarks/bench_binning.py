@@ -69,7 +69,7 @@ def exactly_gumbel():
         truth = brentq(excess, 10, 100)
         for runs in (6, 20, 200):
             options = {"edges": EDGES.tolist(), "runs_per_bin": runs}
-            rows.append([name, runs, *scores(load, truth, size(200, 3), **options)])
+            rows.append([name, runs, *scores(load, truth, size(120, 3), **options)])
     table("Exactly Gumbel bins", ["bins", "runs a bin", *HEADER], rows)
 
 

@@ -178,6 +178,13 @@ def test_edges_and_what_lies_outside_them(on_data):
     assert "50 of 98" in message(result, "rows-on-edges")
 
 
+def test_a_bin_that_reaches_far_beyond_its_rows(on_data, codes):
+    assert "1 to 3" in message(
+        on_data(np.linspace(0, 1.3, 200), edges=[0, 1, 3]), "bin-not-spanned"
+    )
+    assert "bin-not-spanned" not in codes(on_data(np.repeat([0, 1, 2, 3], 20)))
+
+
 def test_weights_count_as_repeats(on_data):
     x, counts = np.repeat([0.5, 1.5, 2.5], 20), np.arange(60) % 3
     y = np.random.default_rng(1).gumbel(10, 1, 60)

@@ -43,8 +43,10 @@ class Axis:
         The outer two are open, so that no probability is left out.
         """
         reach = -ndtri(max((probability or 1e-7) / 100, 1e-15))
-        edges = np.linspace(*self.distribution.from_normal(np.array([-reach, reach])), BINS + 1)
-        edges[[0, -1]] = self._support()
+        ends, support = self.distribution.from_normal(np.array([-reach, reach])), self._support()
+        low, high = np.where(np.abs(support - ends) < np.ptp(ends) / BINS, support, ends)
+        edges = np.linspace(low, high, BINS + 1)
+        edges[[0, -1]] = support
         return edges
 
     def edges_for_data(self, x: Array) -> Array:

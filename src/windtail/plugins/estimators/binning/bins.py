@@ -70,7 +70,23 @@ def locate(context: Context, axis: Axis, edges: Array, x: Array) -> Array:
             f"{on_edge:,} of {len(x):,} rows lie exactly on an edge, and stand for the bin below "
             f"it. Put the edges midway between the values of {axis.name} that were run.",
         )
+    _warn_if_lopsided(context, axis.name, edges, x[index >= 0], index[index >= 0])
     return index
+
+
+def _warn_if_lopsided(context: Context, name: str, edges: Array, x: Array, index: Array) -> None:
+    """Warn of bins that reach far beyond their rows, and further than rows are ever apart."""
+    spacing, lopsided = np.diff(np.unique(x)).max(initial=0), []
+    for i in np.unique(index):
+        low, high, rows = edges[i], edges[i + 1], x[index == i]
+        if max(rows.min() - low, high - rows.max()) > max(2 / 3 * (high - low), spacing):
+            lopsided.append(f"{low:g} to {high:g} (rows from {rows.min():g} to {rows.max():g})")
+    if lopsided:
+        context.warn(
+            "bin-not-spanned",
+            f"The rows cover only one end of the bins {', '.join(lopsided)}, yet stand for all of "
+            f"each. Add runs at the other values of {name}, or move the edges.",
+        )
 
 
 def sort_into_bins(

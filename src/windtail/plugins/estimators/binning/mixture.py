@@ -30,7 +30,7 @@ class Mixture:
 
     @cached_property
     def _plausible(self) -> list[Array | None]:
-        return [fit and fit.plausible for fit in self.fits]
+        return [fit.plausible if fit else None for fit in self.fits]
 
     def terms(self, levels: Array) -> Array:
         """Each bin's term of the sum at each level, `(bins, levels)`."""
