@@ -111,7 +111,7 @@ def test_blade_root_with_rounded_output(reference, digits, error):
     )
     assert result.status == "ok"
     assert result.beta == pytest.approx(blade["beta"]["form_noise_free"], abs=error)
-    assert result.details["design_point"] == pytest.approx(blade["design_point"], rel=3 * error)
+    assert result.details["design_point"] == pytest.approx(blade["design_point"], rel=error)
     assert sum(result.details["importance_factors"].values()) == pytest.approx(1)
 
 

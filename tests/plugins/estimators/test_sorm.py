@@ -85,10 +85,10 @@ def test_blade_root(reference):
         ("3 - u1 + 10*max(abs(u2) - 0.3, 0)", "second-order-inaccurate"),
     ],
 )
-def test_doubtful_where_second_order_is_wrong(g, code, codes):
+def test_a_failed_approximation_still_gives_a_number_but_is_doubtful(g, code, codes):
     result = run(f"{g} <= 0")
-    assert result.status == "doubtful"
-    assert code in codes(result)
+    assert 0 < result.pf < 0.05
+    assert (result.status, code in codes(result)) == ("doubtful", True)
 
 
 def test_formulas_that_disagree(codes):

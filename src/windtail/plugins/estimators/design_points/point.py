@@ -86,7 +86,7 @@ def stationary(u: Array, value: float, gradient: Array, rule: Differences) -> De
     if not (0 < slope < np.inf and abs(value) <= rule.surface_tolerance * slope):
         return None
     normal = -gradient / slope
-    along = u @ normal
+    along = float(u @ normal)
     aside = np.linalg.norm(u - along * normal)
     if along < -rule.surface_tolerance or aside > max(rule.axis_tolerance, _ANGLE * along):
         return None
@@ -108,4 +108,20 @@ def with_curvatures(
     if not np.isfinite(matrix).all():
         return point
     curvatures, vectors = np.linalg.eigh(matrix)
-    return replace(point, curvatures=curvatures, axes=vectors.T @ point.axes)
+    curved = replace(point, curvatures=curvatures, axes=vectors.T @ point.axes)
+    stiffness = 1 + point.distance * curvatures
+    if rule.curvature_step > 0.1 or stiffness.min() < 0.2 or point.distance < 0.5:
+        return curved
+    steps = rule.curvature_step * point.axes  # The Hessian's own points, so no new call.
+    tilt = (g(point.u + steps) - g(point.u - steps)) / (2 * rule.curvature_step * point.slope)
+    return _shifted(curved, -point.distance * (tilt @ vectors) / stiffness)
+
+
+def _shifted(point: DesignPoint, offset: Array) -> DesignPoint:
+    """`point` after a last Newton step along its axes, if that is too short to change beta."""
+    if np.linalg.norm(offset) > 0.1 or np.abs(offset**2 * point.curvatures).sum() > 1e-3:
+        return point
+    direction = point.u + offset @ point.axes
+    direction /= np.linalg.norm(direction)
+    axes = np.linalg.qr(np.vstack([direction, point.axes]).T)[0].T[1:]
+    return replace(point, u=point.distance * direction, direction=direction, axes=axes)
