@@ -55,3 +55,8 @@ def test_resamples_with_too_few_different_runs():
     assert len(bootstrap.fit(X[:fewest], y[:fewest]).replicates()) == 30
     with pytest.raises(wt.WindtailError, match="too few runs"):
         bootstrap.fit(X[:7], y[:7])
+
+
+def test_few_replicates_still_give_every_run_a_held_out_value():
+    fit = Bootstrap(Line(), size=2).fit(X, y)
+    assert np.std(y - fit.held_out()) == pytest.approx(1, abs=0.1)

@@ -29,7 +29,7 @@ class _Fits:
     replicates: list[Any]
     left_out: list[Array]
     redrawn: int
-    X: Array
+    runs: TrainingSet
     shapes: Shapes
 
 
@@ -91,7 +91,7 @@ class Bootstrap:
         )
         fewest, used = fitting.minimum_runs(self.member, columns), np.flatnonzero(sample.used)
         replicates, left_out, redrawn, reason = [], [], 0, "too few different runs"
-        for drawn in resamples(_stream(sample), len(used), 2 * self.size + 10):
+        for drawn in resamples(_stream(sample.X), len(used), 2 * self.size + 10):
             counts = np.bincount(used[drawn], minlength=len(sample.X))
             try:
                 if np.count_nonzero(counts) < fewest:
@@ -102,7 +102,7 @@ class Bootstrap:
                 continue
             left_out.append(np.flatnonzero(counts == 0))
             if len(replicates) == self.size:
-                self._fits = _Fits(whole, replicates, left_out, redrawn, sample.X, sample.shapes)
+                self._fits = _Fits(whole, replicates, left_out, redrawn, runs, sample.shapes)
                 return self
         raise RunError(
             f"the member could not be fitted to {redrawn} of {redrawn + len(replicates)} resamples "
@@ -126,13 +126,14 @@ class Bootstrap:
         own = fits.whole.held_out() if hasattr(fits.whole, "held_out") else None
         if own is not None:
             return own
-        counts = np.bincount(np.concatenate(fits.left_out), minlength=len(fits.X))
-        if not counts.all():
-            return None
-        total = np.zeros((len(fits.X), *(fits.shapes.output or (1,))))
+        counts = np.bincount(np.concatenate(fits.left_out), minlength=len(fits.runs.X))
+        if not counts.all():  # Cross-validating the member alone is far cheaper than all of this.
+            crossed = fitting.held_out(self.member, fits.whole, fits.runs, _stream(fits.runs.X))
+            return None if crossed is None else fits.shapes.shaped(crossed)
+        total = np.zeros((len(fits.runs.X), *(fits.shapes.output or (1,))))
         for replicate, rows in zip(fits.replicates, fits.left_out, strict=True):
             if len(rows):
-                total[rows] += fitting.predict(replicate, fits.X[rows])
+                total[rows] += fitting.predict(replicate, fits.runs.X[rows])
         return fits.shapes.shaped(total / counts[:, None])
 
     def details(self) -> dict[str, Any]:
@@ -157,7 +158,7 @@ class Bootstrap:
         return replace(runs, weights=weights).rows(np.flatnonzero(counts))
 
 
-def _stream(sample: Sample) -> np.random.Generator:
+def _stream(X: Array) -> np.random.Generator:
     """Seeded by the points alone: the same runs, and all their outputs, get the same resamples."""
-    digest = hashlib.blake2b(sample.X.astype("<f8").tobytes(), digest_size=8).digest()
+    digest = hashlib.blake2b(X.astype("<f8").tobytes(), digest_size=8).digest()
     return Streams(int.from_bytes(digest, "little")).rng("bootstrap")

@@ -39,35 +39,38 @@ def _read(dtype: Any, dimensions: int, layout: str = "C") -> Any:
     return numba.types.Array(dtype, dimensions, layout, readonly=True)
 
 
+# Rows are indexed in place, by unsigned numbers: a view would count references for each term,
+# and a signed index would be tested for wrapping round.
+
+
 @numba.njit(inline="always")
 def _tabulate(table: Array, z: Array, steps: Array, first: int, last: int) -> None:
     """Rows `first` to `last` by p[k + 1] = (a z + b) p[k] + c p[k - 1]; row 0 holds ones."""
+    old = older = np.uint64(0)
     for row in range(first, last):
-        a, b, c = steps[row, 0], steps[row, 1], steps[row, 2]
-        new = table[row]
-        old = table[row - 1 if row > first else 0]
-        older = table[row - 2 if row > first + 1 else 0]
+        a, b, c, new = steps[row, 0], steps[row, 1], steps[row, 2], np.uint64(row)
         for i in range(_BLOCK):
-            new[i] = (a * z[i] + b) * old[i] + c * older[i]
+            table[new, i] = (a * z[i] + b) * table[old, i] + c * table[older, i]
+        old, older = new, old
 
 
 @numba.njit(inline="always")
 def _accumulate(sums: Array, products: Array, table: Array, tree: Array, weights: Array) -> None:
     for term in range(len(tree)):
-        depth, factor = tree[term, 0], table[tree[term, 1]]
-        parent, product = products[depth], products[depth + 1]
-        if len(sums) > 1 or (term + 1 < len(tree) and tree[term + 1, 0] > depth):
+        depth, row = np.uint64(tree[term, 0]), np.uint64(tree[term, 1])
+        if len(sums) > 1 or (term + 1 < len(tree) and tree[term + 1, 0] > tree[term, 0]):
+            own = depth + np.uint64(1)
             for i in range(_BLOCK):
-                product[i] = parent[i] * factor[i]
+                products[own, i] = products[depth, i] * table[row, i]
             for output in range(len(sums)):
-                total, weight = sums[output], weights[term, output]
+                weight = weights[term, output]
                 if weight != 0:
                     for i in range(_BLOCK):
-                        total[i] += weight * product[i]
+                        sums[output, i] += weight * products[own, i]
         else:  # Nothing else needs this product, so it is not stored.
-            total, weight = sums[0], weights[term, 0]
+            weight = weights[term, 0]
             for i in range(_BLOCK):
-                total[i] += weight * (parent[i] * factor[i])
+                sums[0, i] += weight * (products[depth, i] * table[row, i])
 
 
 @numba.njit(

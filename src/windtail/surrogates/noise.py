@@ -1,5 +1,6 @@
 """Putting a regression's residuals back as noise, which makes it a stochastic model."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -51,7 +52,7 @@ class Noise:
             self.std = self.std * np.sqrt(self.shares @ errors**2)
         self.errors = self._unit(errors - self.shares @ errors)
         correlated = np.sqrt(self.shares)[:, None] * self._unit(errors)
-        self.root = np.linalg.qr(correlated, mode="r")
+        self.root = np.asarray(np.linalg.qr(correlated, mode="r"))
         self.root *= np.where(np.diag(self.root) < 0, -1, 1)[:, None]
 
     def draw(self, X: Array, mean: Array, seed: Array) -> Array:
@@ -89,7 +90,7 @@ class Noise:
         return errors / np.where(size > 0, size, 1.0)
 
 
-class NoisyRegression:
+class NoisyRegression(ABC):
     """What a least-squares surrogate does once it has a mean, `_mean`, and has called `_finish`."""
 
     multi_output = True
@@ -129,8 +130,9 @@ class NoisyRegression:
         self._require_noise("exceedance")
         return self._exceedance
 
+    @abstractmethod
     def _mean(self, X: Array) -> Array:
-        raise NotImplementedError
+        """The `(n, k)` values without noise at a block of checked points."""
 
     def _finish(
         self, sample: Sample, residuals: Array, freedom: Array, left_out: Array | None
