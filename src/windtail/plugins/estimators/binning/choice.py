@@ -7,8 +7,7 @@ from windtail.surrogates.families import FAMILIES
 from windtail.surrogates.families.family import Family
 from windtail.surrogates.families.fitted import effective_size
 
-RIVAL = 10.0
-"""A family within this much of the best criterion is not ruled out."""
+_RIVAL = 10.0
 _RUNS_FOR_A_SHAPE = 20
 
 
@@ -29,6 +28,14 @@ def criteria(bins: list[Bin]) -> dict[str, float]:
     }
     best = min(scores.values())
     return {name: scores[name] - best for name in sorted(scores, key=scores.__getitem__)}
+
+
+def candidates(scores: dict[str, float]) -> list[str]:
+    """The best family, then those that are not ruled out.
+
+    A GEV never is: losing on the price of its shapes does not show that they are zero.
+    """
+    return [name for name, score in scores.items() if score <= _RIVAL or name == "gev"]
 
 
 def _akaike(family: Family, b: Bin) -> float:

@@ -95,7 +95,7 @@ class Binning:
         edges, split = self._edges(context, axis), LoadAndLimit(context, (axis.name,))
         bins = self._bins(context, axis, edges, split)
         scores = choice.criteria(bins) if self.family == "auto" else {self.family: 0.0}
-        family, *rivals = (name for name, score in scores.items() if score <= choice.RIVAL)
+        family, *rivals = choice.candidates(scores)
         limit = split.limit(context) if context.question.limit_state else None
         mixture = self._fit(context, bins, family)
         result = _answer(context, mixture, limit)
