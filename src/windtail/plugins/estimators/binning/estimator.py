@@ -94,7 +94,7 @@ class Binning:
         axis = Axis(context, self.by)
         edges, split = self._edges(context, axis), LoadAndLimit(context, (axis.name,))
         bins = self._bins(context, axis, edges, split)
-        scores = choice.criteria(bins) if self.family == "auto" else {self.family: 0.0}
+        scores = choice.criteria(bins) if self.family == "auto" else {str(self.family): 0.0}
         family, *rivals = choice.candidates(scores)
         limit = split.limit(context) if context.question.limit_state else None
         mixture = self._fit(context, bins, family)
