@@ -100,7 +100,7 @@ def run(
 def compare(
     study: StudyFile, seed: Seed = None, settings: Settings = None, as_json: Json = False
 ) -> None:
-    """Set the true model, the surrogate and other variants side by side."""
+    """Set the true model, its surrogate and variants side by side."""
     from windtail.cli.progress import bars
     from windtail.cli.settings import load
     from windtail.cli.summary import side_by_side
@@ -130,6 +130,48 @@ def check(study: StudyFile, settings: Settings = None) -> None:
     with _working():
         description = describe(load(study, None, settings))
     print(description)
+
+
+@app.command()
+def plan(
+    study: StudyFile,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="CASES.csv", help="The file to write.")
+    ] = Path("cases.csv"),
+    seed: Seed = None,
+    settings: Settings = None,
+) -> None:
+    """Write the runs that an external model must make next."""
+    with _working():
+        count = _cases(study, seed, settings).plan(output)
+    if count:
+        print(f"Wrote {count:,} cases to {output}. Add their outputs, then use windtail collect.")
+    else:
+        print("0 cases remain: every run is in. Use windtail run for the answer.")
+
+
+@app.command()
+def collect(
+    study: StudyFile,
+    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="Cases with their outputs.")],
+    settings: Settings = None,
+) -> None:
+    """Store the results of runs that were made elsewhere."""
+    with _working():
+        counts = _cases(study, None, settings).collect(results)
+    print(
+        "Collected {new:,} new results; {repeated:,} rows were known and {empty:,} had no result. "
+        "{remaining:,} planned cases remain. Use windtail plan for what is next.".format(**counts)
+    )
+
+
+def _cases(study: Path, seed: int | None, settings: list[str] | None) -> Any:
+    from windtail.cli.settings import load
+    from windtail.registry.cases import Cases
+    from windtail.registry.catalog import Registry
+    from windtail.registry.pipeline import Pipeline
+
+    return Cases(Pipeline(load(study, seed, settings), Registry()))
 
 
 @app.command()

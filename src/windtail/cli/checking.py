@@ -1,5 +1,7 @@
 """What a study would do and cost."""
 
+from contextlib import closing
+
 from windtail.cli.summary import heading
 from windtail.cli.text import columns, paragraph
 from windtail.registry.catalog import Registry
@@ -19,6 +21,9 @@ def describe(study: Study) -> str:
         rows.append(("model", f"{kind}, takes {', '.join(model.takes) or 'no input'}"))
         if model.model.outputs is None and model.outputs:
             rows.append(("", f"only a run can confirm that it gives {', '.join(model.outputs)}"))
+        if model.store is not None:
+            with closing(model.store):
+                rows.append(("store", f"{model.store.count():,} runs of this model"))
     if context.data is not None:
         rows.append(("data", f"{len(context.data):,} rows of {', '.join(context.data.columns)}"))
     rows += [("estimator", pipeline.estimator.name), ("cost", _cost(pipeline))]

@@ -14,7 +14,7 @@ def load(path: Path, seed: int | None, settings: Sequence[str] | None) -> Study:
     study = Study.load(path)
     for setting in settings or ():
         with at(f"--set {shorten(setting)}"):
-            study = Study(_changed(study.to_dict(), setting), study.folder)
+            study = study.replace(**_changed(study.to_dict(), setting))
     return seeded(study, seed)
 
 

@@ -100,7 +100,9 @@ def _method(result: Result) -> Iterator[tuple[str, str]]:
     if "data_rows" in details:
         yield "data", f"{details['data_rows']:,} rows, and no new model run"
     else:
-        yield "model runs", f"{result.model_calls:,}"
+        store = result.provenance.get("store")
+        reused = f", of which {store['reused']:,} from the store" if store else ""
+        yield "model runs", f"{result.model_calls:,}{reused}"
 
 
 def _beta(value: float) -> str:

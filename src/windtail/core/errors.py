@@ -22,6 +22,17 @@ class BudgetError(RunError):
     """A batch would pass the budget. None of its runs was made."""
 
 
+class PendingRuns(RunError):
+    """The study has come to runs that must be made elsewhere: `cases`, their inputs by number."""
+
+    def __init__(self, cases: Mapping[int, dict[str, Any]]) -> None:
+        super().__init__(
+            f"the study needs {len(cases):,} more runs of the external model. Write them with "
+            "`windtail plan`, and hand in their results with `windtail collect`"
+        )
+        self.cases = cases
+
+
 class ParameterError(StudyError):
     """A distribution cannot have these parameters; `row` is the first run for which it cannot."""
 

@@ -1,72 +1,32 @@
 """The one place that every model call passes."""
 
-import hashlib
-import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from windtail.core.errors import (
-    BudgetError,
-    RunError,
-    StudyError,
-    show_exception,
-    show_run,
-    unknown,
-)
+from windtail.core.attempts import Outcome, attempt
+from windtail.core.errors import BudgetError, PendingRuns, RunError, StudyError, show_run, unknown
+from windtail.core.memory import RunMemory
 from windtail.core.model import Model
 from windtail.core.protocols import Array, Executor, Values
+from windtail.core.store import Record, RunStore, records
 from windtail.core.streams import draw_seeds
 
-FIRST_TASK = 16
-"""Runs in a model's first call. Calls then grow, so a mistake shows before much is spent."""
+PROBE = 16
+"""Runs in the first call of a model whose outputs are not known, in case a name is misspelled."""
+PIECES = 32
+"""The fewest calls that a vectorized batch is cut into for workers or a store."""
 LISTED_FAILURES = 20
 
-
-@dataclass
-class _Outcome:
-    """What one call of the model gave."""
-
-    rows: int
-    outputs: Values = field(default_factory=dict)
-    names: tuple[str, ...] | None = None
-    error: BaseException | None = None
-    reason: str = ""
-
-
-class RunMemory:
-    """Finished batches of one model, so that the variants of a comparison pay for them once."""
-
-    def __init__(self, capacity: int = 50_000_000) -> None:
-        self._room = capacity
-        self._batches: dict[bytes, Values] = {}
-
-    def answer(self, arguments: Values, wanted: Sequence[str], run: Callable[[], Values]) -> Values:
-        digest = hashlib.blake2b(repr((list(arguments), wanted)).encode())
-        for column in arguments.values():
-            digest.update(column.tobytes())
-        key = digest.digest()
-        if key in self._batches:
-            return dict(self._batches[key])
-        outputs = run()
-        size = sum(column.nbytes for column in outputs.values())
-        # A batch with failed runs is made again, so that each result lists them.
-        if size <= self._room and all(np.isfinite(c).all() for c in outputs.values()):
-            self._room -= size
-            self._batches[key] = dict(outputs)
-        return outputs
+Finished = tuple[Array, Outcome]
+"""An outcome, and the rows of the batch that it is for."""
 
 
 class Evaluator:
-    """Runs a model: batches, counts, keeps the budget, hands out seeds and deals with failures.
-
-    A fitted surrogate is a model too, and has an evaluator of its own.
-    """
+    """Runs a model: batches, counts, keeps the budget, hands out seeds, uses the executor and the
+    store, and deals with failed runs. A fitted surrogate has an evaluator of its own."""
 
     def __init__(
         self,
@@ -78,6 +38,7 @@ class Evaluator:
         on_failure: str = "error",
         budget: int | None = None,
         memory: RunMemory | None = None,
+        store: RunStore | None = None,
         label: str = "the model",
     ) -> None:
         self.model = model
@@ -85,15 +46,15 @@ class Evaluator:
         self.outputs = tuple(outputs)
         self.on_failure = on_failure
         self.budget = budget
+        self.store = store
         self.label = label
-        self.calls = 0
-        self.failed = 0
+        self.calls = self.reused = self.failed = 0
         self.failures: list[str] = []
         """The first few failed runs, each with its inputs."""
         self._inputs = tuple(inputs)
-        self._map = executor.map if executor else _in_turn
-        self._memory = memory
-        self._task_size = FIRST_TASK
+        self._executor = None if model.cheap else executor
+        self._memory = None if model.cheap or store else memory
+        self._confirmed = model.outputs is not None
         self._check_names(model.outputs)
 
     @property
@@ -119,12 +80,13 @@ class Evaluator:
         if n == 0:
             return {name: np.empty(0) for name in self.outputs}
         arguments = {name: values[name] for name in self.takes}
-        if self.stochastic:
-            drawn = isinstance(seeds, np.random.Generator)
-            arguments["seed"] = draw_seeds(seeds, n) if drawn else np.asarray(seeds)  # type: ignore[arg-type]
+        if self.stochastic and isinstance(seeds, np.random.Generator):
+            arguments["seed"] = draw_seeds(seeds, n)
+        elif self.stochastic:
+            arguments["seed"] = np.asarray(seeds)
         self.calls += n
         execute = partial(self._execute, arguments, n, advance)
-        if self._memory is None or self.model.cheap or not arguments:
+        if self._memory is None or not arguments:
             return execute()
         return self._memory.answer(arguments, self.outputs, execute)
 
@@ -139,53 +101,111 @@ class Evaluator:
         if len(self.failures) < LISTED_FAILURES:
             self.failures.append(description)
 
+    def close(self) -> None:
+        """End whatever is still running, the model's own processes first."""
+        for part in (self.model.function, self._executor, self.store):
+            if close := getattr(part, "close", None):
+                close()
+
     def _execute(self, arguments: Values, n: int, advance: Callable[[int], None]) -> Values:
-        spans = list(pairwise(self._cuts(n)))
-        tasks = (({k: v[a:b] for k, v in arguments.items()}, b - a) for a, b in spans)
-        work = partial(_attempt, self.model, self.outputs, self.on_failure == "error")
-        finished: dict[int, list[_Outcome]] = {}
-        for position, outcomes in self._map(work, tasks):
-            start, stop = spans[position]
+        finished: list[Finished] = []
+        for rows, outcome in self._outcomes(arguments, n):
+            self._check_names(outcome.names)
+            if self.on_failure == "error":
+                self._inspect(outcome, arguments, rows)
+            finished.append((rows, outcome))
+            advance(outcome.rows)
+        outputs = {name: _join(name, finished, n) for name in self.outputs}
+        if self.on_failure != "error":
+            self._inspect_in_order(outputs, finished, arguments, n)
+        return outputs
+
+    def _outcomes(self, arguments: Values, n: int) -> Iterator[Finished]:
+        """Those in the store first, then the rest, each committed as it finishes."""
+        if self.store is None:
+            yield from self._make(arguments, np.arange(n))
+            return
+        keys = self.store.keys(arguments, n)
+        found = self.store.fetch(keys)
+        stored = np.array([key in found and found[key].keys() >= {*self.outputs} for key in keys])
+        if stored.any():
+            rows = np.flatnonzero(stored)
+            self.reused += len(rows)
+            yield rows, self._recalled([found[keys[row]] for row in rows])
+        if stored.all():
+            return
+        missing = np.flatnonzero(~stored)
+        if self.model.external:
+            inputs = records(_rows(arguments, missing), len(missing))
+            cases = dict(zip((keys[row] for row in missing), inputs, strict=True))
+            raise PendingRuns(dict(zip(self.store.number(cases), cases.values(), strict=True)))
+        self.store.prepare()
+        for rows, outcome in self._make(arguments, missing):
+            if outcome.error is None:  # A run that raised may well succeed next time.
+                both = (records(c, len(rows)) for c in (_rows(arguments, rows), outcome.outputs))
+                self.store.save(list(zip((keys[row] for row in rows), *both, strict=True)))
+            yield rows, outcome
+
+    def _recalled(self, stored: Sequence[Record]) -> Outcome:
+        outputs = {name: np.array([run[name] for run in stored], float) for name in self.outputs}
+        return Outcome(len(stored), outputs)
+
+    def _make(self, arguments: Values, rows: Array) -> Iterator[Finished]:
+        work = partial(attempt, self.model, self.outputs, self.on_failure == "error")
+        each = self._executor.map if self._executor else _in_turn
+        pieces = self._pieces(rows)
+        tasks = ((_rows(arguments, piece), len(piece)) for piece in pieces)
+        for position, outcomes in each(work, tasks):
+            start = 0
             for outcome in outcomes:
-                self._inspect(outcome, arguments, start)
+                yield pieces[position][start : start + outcome.rows], outcome
                 start += outcome.rows
-            finished[position] = outcomes
-            advance(stop - spans[position][0])
-        ordered = [outcome for position in range(len(spans)) for outcome in finished[position]]
-        return {name: _join(name, ordered) for name in self.outputs}
 
-    def _cuts(self, n: int) -> list[int]:
-        """Where a batch is cut into calls. It never depends on the executor or a clock."""
+    def _pieces(self, rows: Array) -> Sequence[Array]:
+        """The rows of each call."""
+        workers = getattr(self._executor, "workers", 1) or PIECES
         if not self.model.vectorized:
-            return list(range(n + 1))
-        cuts = [0]
-        while not self.model.cheap and n - cuts[-1] >= 2 * self._task_size:
-            cuts.append(cuts[-1] + self._task_size)
-            self._task_size *= 4
-        return [*cuts, n]
+            return list(rows[:, None])
+        if workers > 1 or (self.store and not self.model.cheap):
+            return np.array_split(rows, min(max(PIECES, 4 * workers), len(rows)))
+        probing = not self._confirmed and len(rows) > 2 * PROBE
+        self._confirmed = True
+        return np.split(rows, [PROBE]) if probing else [rows]
 
-    def _inspect(self, outcome: _Outcome, arguments: Values, start: int) -> None:
+    def _inspect_in_order(
+        self, outputs: Values, finished: Sequence[Finished], arguments: Values, n: int
+    ) -> None:
+        """List the failed runs in an order that does not depend on which finished first."""
+        raised = np.zeros(n, dtype=bool)
+        for rows, outcome in sorted(finished, key=lambda pair: pair[0][0]):
+            if outcome.error is not None:
+                self._inspect(outcome, arguments, rows)
+                raised[rows] = True
+        rows = np.flatnonzero(~raised)
+        self._inspect(Outcome(len(rows), _rows(outputs, rows)), arguments, rows)
+        for name, column in outputs.items():
+            outputs[name] = np.where(np.isfinite(column), column, np.nan)
+
+    def _inspect(self, outcome: Outcome, arguments: Values, rows: Array) -> None:
         if outcome.error is not None:
             where = f"for a batch of {outcome.rows} runs, though not for its halves"
             if outcome.rows == 1:
-                where = f"for the run with {show_run(arguments, start) or 'no inputs'}"
+                where = f"for the run with {show_run(arguments, rows[0]) or 'no inputs'}"
             if self.model.vectorized and (outcome.rows > 1 or "array" in outcome.reason):
                 where += ". If it handles one run at a time, set vectorized = false"
-            self.fail(outcome.rows, f"{self.label} raised {outcome.reason} {where}", outcome.error)
+            self.fail(outcome.rows, f"{self.label} {outcome.reason} {where}", outcome.error)
             return
-        self._check_names(outcome.names)
         bad = np.zeros(outcome.rows, dtype=bool)
-        for name, column in outcome.outputs.items():
-            finite = np.isfinite(column)
-            if finite.all():
+        for name in self.outputs:
+            column = outcome.outputs[name]
+            if (finite := np.isfinite(column)).all():
                 continue
-            rows = ~finite.reshape(outcome.rows, -1).all(axis=1)
-            for row in np.flatnonzero(rows & ~bad)[:LISTED_FAILURES]:
+            faulty = ~finite.reshape(outcome.rows, -1).all(axis=1)
+            for row in np.flatnonzero(faulty & ~bad)[:LISTED_FAILURES]:
                 value = "NaN" if np.isnan(column[row]).any() else "infinity"
-                run = show_run(arguments, start + row)
+                run = show_run(arguments, rows[row])
                 self.fail(0, f"{self.label} gave {value} as {name!r} for the run with {run}")
-            bad |= rows
-            outcome.outputs[name] = np.where(finite, column, np.nan)
+            bad |= faulty
         self.failed += int(bad.sum())
 
     def _check_names(self, given: Sequence[str] | None) -> None:
@@ -206,39 +226,22 @@ def _in_turn(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[t
     return enumerate(map(function, tasks))
 
 
-def _attempt(
-    model: Model, wanted: Sequence[str], stop: bool, task: tuple[Values, int]
-) -> list[_Outcome]:
-    """Call the model. If it raises, halve the batch to find the runs that make it do so."""
-    arguments, n = task
-    try:
-        with np.errstate(all="ignore"):
-            result = model.call(arguments)
-    except (Exception, SystemExit) as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        reason = f"{show_exception(error)} ({Path(frame.filename).name}, line {frame.lineno})"
-        raised = _Outcome(n, error=error, reason=reason)
-    else:
-        outputs, names = model.named(result, n, wanted)
-        return [_Outcome(n, outputs, names)]
-    if n == 1:
-        return [raised]
-    outcomes: list[_Outcome] = []
-    for a, b in ((0, n // 2), (n // 2, n)):
-        half = {name: column[a:b] for name, column in arguments.items()}
-        outcomes += _attempt(model, wanted, stop, (half, b - a))
-        if stop and any(outcome.error is not None for outcome in outcomes):
-            return outcomes
-    return [raised] if stop else outcomes
+def _rows(columns: Values, rows: Array) -> Values:
+    """Some of the rows, which are in order; a view where they follow one another."""
+    run_on = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
+    chosen = slice(rows[0], rows[-1] + 1) if run_on else rows
+    return {name: column[chosen] for name, column in columns.items()}
 
 
-def _join(name: str, outcomes: Sequence[_Outcome]) -> Array:
+def _join(name: str, finished: Sequence[Finished], n: int) -> Array:
     """One output over all calls, with NaN for the runs that raised."""
-    shapes = {outcome.outputs[name].shape[1:] for outcome in outcomes if outcome.error is None}
+    pieces = [(rows, outcome.outputs[name]) for rows, outcome in finished if outcome.error is None]
+    if len(pieces) == len(finished) == 1:
+        return pieces[0][1]
+    shapes = {piece.shape[1:] for _, piece in pieces}
     if len(shapes) > 1:
         raise RunError(f"the model's output {name!r} changes its shape from run to run")
-    shape = shapes.pop() if shapes else ()
-    pieces = [
-        o.outputs[name] if o.error is None else np.full((o.rows, *shape), np.nan) for o in outcomes
-    ]
-    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    joined = np.full((n, *(shapes.pop() if shapes else ())), np.nan)
+    for rows, piece in pieces:
+        joined[rows] = piece
+    return joined

@@ -16,8 +16,12 @@ class Model:
     """Wraps a function of named inputs.
 
     The function may declare, as attributes: `inputs`, the names that it needs, where its signature
-    only has `**kwargs`; `outputs`, the names that it gives; `vectorized = False`; and `cheap`,
-    if a million runs take about a second and it leaves its arguments unchanged.
+    only has `**kwargs`; `stochastic`, to be given `seed` through them; `outputs`, the names that it
+    gives; `vectorized = False`; `cheap`, if a million runs take about a second and it leaves its
+    arguments unchanged; and `external`, if its runs come only from the store.
+
+    It may have `identity()`, which returns the options, paths and functions that decide its
+    outputs, for the store to hash; and `close()`, which ends whatever it has running.
     """
 
     def __init__(
@@ -39,6 +43,7 @@ class Model:
             vectorized = getattr(function, "vectorized", True)
         self.vectorized = bool(vectorized)
         self.cheap = bool(getattr(function, "cheap", False))
+        self.external = bool(getattr(function, "external", False))
         self._read_signature()
 
     @classmethod
@@ -63,6 +68,8 @@ class Model:
         self._required = [p.name for p in named if p.default is p.empty and p.name != "seed"]
         self._optional = [p.name for p in named if p.default is not p.empty]
         self._takes_all = any(p.kind is p.VAR_KEYWORD for p in parameters)
+        if self._takes_all and getattr(self.function, "stochastic", False):
+            self.stochastic = True
         if self._takes_all and hasattr(self.function, "inputs"):
             self._required += self.function.inputs
             self._takes_all = False
@@ -75,7 +82,11 @@ class Model:
         wanted = {*self._required, *self._optional}
         return tuple(name for name in available if self._takes_all or name in wanted)
 
-    def __call__(self, **arguments: Any) -> Any:
+    def identity(self) -> Any:
+        own = getattr(self.function, "identity", None)
+        return own() if own else self.function
+
+    def __call__(self, /, **arguments: Any) -> Any:
         return self.function(**arguments)
 
     def call(self, arguments: Values) -> Any:
@@ -89,12 +100,21 @@ class Model:
         return self.function(**arguments)
 
     def named(self, result: Any, n: int, wanted: Sequence[str]) -> tuple[Values, tuple[str, ...]]:
-        """The `wanted` outputs of a raw result as float arrays of n rows, and all its names."""
+        """A raw result's outputs as float arrays of n rows, and all its names.
+
+        One that is not `wanted` is left out if it has another form, such as text.
+        """
         if isinstance(result, tuple):
             raise RunError("the model returned a tuple; return a dict, which names each output")
         is_table = isinstance(result, Mapping) or hasattr(result, "columns")
         given = dict(result) if is_table else {self.output: result}
-        outputs = {name: self._column(name, given[name], n) for name in wanted if name in given}
+        outputs = {}
+        for name, value in given.items():
+            try:
+                outputs[str(name)] = self._column(name, value, n)
+            except RunError:
+                if name in wanted:
+                    raise
         return outputs, tuple(map(str, given))
 
     def _column(self, name: str, value: Any, n: int) -> Array:

@@ -156,6 +156,9 @@ class Reader(Protocol):
 
 @runtime_checkable
 class Executor(Protocol):
+    """Optional: `workers`, how many tasks it runs at once (None if not known; 1 by default), and
+    `close()`, which ends its workers when the study ends or is interrupted."""
+
     def map(
         self, function: Callable[[Any], Any], tasks: Iterable[Any]
     ) -> Iterator[tuple[int, Any]]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from windtail.core.errors import StudyError, at, blaming, shorten, unknown
-from windtail.core.hookspecs import KINDS
+from windtail.core.hookspecs import KINDS, Factory
 from windtail.core.inputs.joint import Inputs
 from windtail.core.model import Model
 from windtail.core.protocols import Distribution, Estimator, Executor, Reader, Sampler, Surrogate
@@ -17,7 +17,12 @@ from windtail.registry.inputs_table import build_inputs
 from windtail.registry.options import HOST, Option, Options
 
 COMMON: dict[str, tuple[Option, ...]] = {
-    "model": (Option("output", str | None, None), Option("vectorized", bool, True)),
+    "model": (
+        Option("output", str | None, None),
+        Option("vectorized", bool, True),
+        Option("version", str | int | float | None, None),
+        Option("depends", list[str], ()),
+    ),
     "surrogate": (Option("runs", Annotated[int, Field(ge=1)] | None, None),),
 }
 """Options that every part of a kind takes. The host sees to them where the factory does not."""
@@ -39,6 +44,13 @@ class Built:
     name: str
     common: dict[str, Any] = field(default_factory=dict)
     """The `COMMON` options that its factory did not take."""
+    factory: Factory | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    """Those that it did."""
+
+    def model(self) -> Model:
+        shaping = {k: v for k, v in self.common.items() if k in ("output", "vectorized")}
+        return Model.of(self.part, **shaping)
 
 
 class Builder:
@@ -83,7 +95,8 @@ class Builder:
             with blaming("it", StudyError):
                 part = factory(**keywords)
             _conform(kind, part, "what its factory returned")
-        return Built(part, name, common)
+        keywords.pop(HOST, None)
+        return Built(part, name, common, factory, keywords)
 
     def chosen(self, kind: str, given: dict[str, Any], key: str) -> str:
         """Take the name of the part out of its table."""
@@ -122,8 +135,8 @@ class Builder:
 
     def _nested(self, kind: str, table: Any, depth: int) -> Any:
         built = self.build(kind, table, depth)
-        if kind == "model" and built.common:
-            return Model.of(built.part, **built.common)
+        if kind == "model":
+            return built.model() if built.common else built.part
         for name, value in built.common.items():
             with blaming(f"setting {name} of {built.name}", StudyError):
                 setattr(built.part, name, value)

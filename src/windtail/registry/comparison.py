@@ -5,7 +5,7 @@ from typing import Any
 
 from windtail.core.context import Caution, silent
 from windtail.core.errors import StudyError, at, check_keys
-from windtail.core.evaluator import RunMemory
+from windtail.core.memory import RunMemory
 from windtail.core.protocols import Progress
 from windtail.core.result import Result
 from windtail.registry.catalog import Registry
@@ -95,7 +95,7 @@ def _written(study: Study, taken: list[str]) -> dict[str, Study]:
             if name in taken or name in written:
                 raise StudyError(f"the name {name!r} is taken by another row")
         merged = {key: _merged(tables.get(key), value) for key, value in changes.items()}
-        written[name] = Study(tables, study.folder).replace(**merged)
+        written[name] = study.replace(compare=None, **merged)
     return written
 
 

@@ -4,25 +4,23 @@ import os
 import platform
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from windtail.core.context import Caution, Context, silent
-from windtail.core.errors import StudyError, at, blaming, check_keys
+from windtail.core.errors import StudyError, at, blaming
 from windtail.core.estimation import admit, as_asked, estimate, takes
-from windtail.core.evaluator import Evaluator, RunMemory
-from windtail.core.inputs.joint import Inputs
-from windtail.core.model import Model
+from windtail.core.memory import RunMemory
 from windtail.core.protocols import Progress
-from windtail.core.question import Question
 from windtail.core.result import Result
 from windtail.core.streams import Streams
 from windtail.registry.builder import Builder, Built
 from windtail.registry.catalog import Registry
 from windtail.registry.data_table import build_runs
+from windtail.registry.execution_table import build_evaluator, execution_settings
 from windtail.registry.inputs_table import build_inputs
 from windtail.registry.options import Option
 from windtail.registry.question_table import build_question
@@ -31,7 +29,6 @@ from windtail.registry.study import Study
 Source = Study | Mapping[str, Any] | str | os.PathLike[str]
 
 _SEED = Option("seed", Annotated[int, Field(ge=0)])
-_ON_FAILURE = Option("on_failure", Literal["error", "bound"])
 _BATCH_VALUES = 2**18
 _LIBRARIES = ("windtail", "numpy", "scipy", "scikit-learn", "chaospy", "openturns", "numba")
 
@@ -68,14 +65,19 @@ class Pipeline:
         if "model" in tables and "data" in tables:
             raise StudyError("[data] stands in place of [model]; give one of them")
         data = evaluator = None
-        execution = self._execution()
+        execution = execution_settings(study, builder)
         if "data" in tables:
             with at("data"):
-                data = build_runs(tables["data"], [*question.names, *inputs], builder, cautions)
+                data = build_runs(
+                    tables["data"], [*question.names, *inputs], builder, cautions, list(inputs)
+                )
             with at("question"):
                 question.expression.require(dict.fromkeys([*data.columns, *inputs]))
         else:
-            evaluator = self._evaluator(inputs, question, memory=memory, **execution)
+            budget = getattr(self.estimator.part, "budget", None)
+            evaluator = build_evaluator(
+                study, builder, inputs, question, budget=budget, memory=memory, **execution
+            )
         self.context = Context(
             inputs=inputs,
             question=question,
@@ -107,7 +109,12 @@ class Pipeline:
 
     def run(self) -> Result:
         context, estimator = self.context, self.estimator.part
-        result = self.training.answer(estimator) if self.training else estimate(estimator, context)
+        answer = self.training.answer if self.training else partial(estimate, context=context)
+        try:
+            result = answer(estimator)
+        finally:
+            if context.true_model is not None:
+                context.true_model.close()
         context.report_failed_runs()
         if result.pf is None and result.level is None and not self._doubtful():
             context.warn("no-answer", "The estimator gave no answer; try another.")
@@ -140,40 +147,6 @@ class Pipeline:
             raise StudyError(f"the study needs an [estimator]; `use` one of: {', '.join(names)}")
         return self._part("estimator", "auto")
 
-    def _execution(self) -> dict[str, Any]:
-        with at("execution"):
-            table = Option("it", dict[str, Any]).check(self.tables.get("execution", {}))
-            check_keys(table, ("executor", "workers", "on_failure"))
-            executor = table.get("executor", "serial")
-            if isinstance(executor, str):
-                executor = {"use": executor}
-            if "workers" in table and isinstance(executor, Mapping):
-                executor = {**executor, "workers": table["workers"]}
-            return {
-                "executor": self.builder.create("executor", executor),
-                "on_failure": _ON_FAILURE.check(table.get("on_failure", "error")),
-            }
-
-    def _evaluator(self, inputs: Inputs, question: Question, **settings: Any) -> Evaluator:
-        if not inputs.dimension and "model" not in self.tables:
-            raise StudyError("the study needs [inputs] with a random input, or [data]")
-        if "model" in self.tables:
-            built = self._part("model")
-            with at("model"):
-                model = Model.of(built.part, **built.common)
-                model.takes(inputs)
-            if not inputs.dimension and not model.stochastic:
-                raise StudyError("nothing in the study is random: give an input a `dist`")
-        else:
-            model = Model(_no_model, outputs=())
-            model.cheap = True
-        if model.outputs is not None:
-            with at("question"):
-                question.expression.require([*model.outputs, *inputs])
-        outputs = [name for name in question.names if name not in inputs]
-        budget = getattr(self.estimator.part, "budget", None)
-        return Evaluator(model, list(inputs), outputs, budget=budget, **settings)
-
     def _training(self) -> Any:
         if "surrogate" not in self.tables:
             return None
@@ -195,7 +168,10 @@ class Pipeline:
             )
 
     def _provenance(self) -> dict[str, Any]:
+        model = self.context.true_model
+        store = model and model.store and {"model": model.store.identity, "reused": model.reused}
         return {
+            "store": store,
             "seed": self.seed,
             "study": self.tables,
             "versions": {"python": platform.python_version(), **_versions()},
@@ -204,10 +180,6 @@ class Pipeline:
                 for (kind, name), (package, version) in self.builder.used.items()
             ],
         }
-
-
-def _no_model() -> dict[str, Any]:
-    return {}
 
 
 @cache

@@ -28,7 +28,13 @@ LARGEST_FILE = 10_000_000
 class Study:
     """An unchanging study. A part is a table, or an object that is already built."""
 
-    def __init__(self, tables: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> None:
+    def __init__(
+        self,
+        tables: Mapping[str, Any],
+        folder: str | os.PathLike[str] = ".",
+        *,
+        file: Path | None = None,
+    ) -> None:
         check_keys(tables, SECTIONS, "section")
         self._tables = {
             key: _copy(value)
@@ -36,6 +42,7 @@ class Study:
             if value is not None and (value is not False or key == "seed")
         }
         self.folder = Path(folder).resolve()
+        self.file = file
 
     @classmethod
     def load(cls, source: "Study | Mapping[str, Any] | str | os.PathLike[str]") -> "Study":
@@ -48,13 +55,13 @@ class Study:
             raise StudyError(f"a study is a path, a dict or a Study, not {shorten(source)}")
         path = Path(source)
         try:
-            return cls(tomllib.loads(_text(path)), path.parent)
+            return cls(tomllib.loads(_text(path)), path.parent, file=path.absolute())
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise StudyError(f"{path} is not valid TOML: {error}") from None
 
     def replace(self, **sections: Any) -> "Study":
         """A copy with whole sections replaced; None removes one, as does TOML's `false`."""
-        return Study(self._tables | sections, self.folder)
+        return Study(self._tables | sections, self.folder, file=self.file)
 
     def to_dict(self) -> dict[str, Any]:
         """A copy of the tables."""

@@ -51,7 +51,7 @@ class Inputs(Mapping[str, Any]):
 
     def from_normal(self, points: Array, given: Mapping[str, Array] | None = None) -> Values:
         """Every input's values, constants included. Any that is `given` is taken as it is."""
-        scores = points if self._factor is None else (self._factor @ points.T).T
+        scores = points if self._factor is None else _mixed(points, self._factor)
         values = self._constants(len(points))
         for name, variable in self.variables.items():
             if given and name in given:
@@ -120,3 +120,12 @@ class Inputs(Mapping[str, Any]):
                 "correlation: these pairs contradict each other (their matrix is not positive "
                 "definite). A pair that is not listed counts as 0"
             ) from None
+
+
+def _mixed(points: Array, factor: Array) -> Array:
+    """`points @ factor.T`, term by term. BLAS rounds differently from one batch size to another,
+    and the store would then not know a run again."""
+    scores = np.zeros(points.shape, order="F")
+    for row, column in zip(*np.nonzero(factor), strict=True):
+        scores[:, row] += factor[row, column] * points[:, column]
+    return scores

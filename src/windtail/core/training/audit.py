@@ -11,7 +11,7 @@ from windtail.core.streams import draw_seeds
 from windtail.core.training.fitting import TrainingSet, predict
 from windtail.core.training.scatter import Neighbourhood, Scatter
 from windtail.core.training.scouting import Scouted, scout
-from windtail.core.training.stand_in import NoisyStandIn, StandIn, stack
+from windtail.core.training.stand_in import StandIn, stack
 
 OUTSIDE_SHARE = 0.1
 MISFIT_RATIO = 1.4
@@ -52,7 +52,7 @@ class Audit:
         return figures
 
     def _own_noise(self) -> Scatter | None:
-        if not isinstance(self.stand_in, NoisyStandIn):
+        if not self.stand_in.stochastic:
             return None
         X, rng = self.runs.X, self.context.rng("noise")
         draws = int(np.clip(_NOISE_DRAWS // len(X), 50, 2000))
@@ -123,7 +123,7 @@ class Audit:
             effect = f"moves the level by about {shift:+.2g}"
         if not close and not 1 / MISFIT_RATIO <= ratio <= MISFIT_RATIO:
             advice = "more runs, a more flexible surrogate, or noise whose spread varies"
-            if not isinstance(self.stand_in, NoisyStandIn):
+            if not self.stand_in.stochastic:
                 advice = "more runs, a more flexible surrogate or, if the runs are noisy, its noise"
             self.context.warn(
                 "surrogate-misfit",

@@ -18,11 +18,12 @@ def stack(values: Mapping[str, Array], names: Sequence[str]) -> Array:
 
 @dataclass(frozen=True)
 class StandIn:
-    """The surrogate's prediction, as a model function."""
+    """The surrogate as a model function: its prediction or, if it is stochastic, a draw."""
 
     fitted: Any
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    stochastic: bool
     cheap = True
 
     def __call__(self, /, **values: Array) -> Values:
@@ -32,10 +33,3 @@ class StandIn:
         if y.shape[1] != len(self.outputs):
             raise RunError(f"the surrogate gave {y.shape[1]} outputs, not {len(self.outputs)}")
         return dict(zip(self.outputs, y.T, strict=True))
-
-
-class NoisyStandIn(StandIn):
-    """The surrogate with its noise. It names `seed`, and so is a stochastic model."""
-
-    def __call__(self, /, seed: Array, **values: Array) -> Values:  # type: ignore[override]
-        return super().__call__(seed=seed, **values)

@@ -16,7 +16,7 @@ from windtail.core.training import design, fitting
 from windtail.core.training.audit import Audit
 from windtail.core.training.fitting import TrainingSet
 from windtail.core.training.own_error import widened
-from windtail.core.training.stand_in import NoisyStandIn, StandIn, stack
+from windtail.core.training.stand_in import StandIn, stack
 
 FEWEST_RUNS = 4
 
@@ -90,7 +90,7 @@ class Training:
         if "surrogate" not in result.interval_covers:
             self.context.warn(
                 "surrogate-error-not-covered",
-                "The interval leaves out the surrogate's own error. To include it, make this "
+                "No interval here has the surrogate's own error. To include it, make this "
                 'surrogate the member of use = "bootstrap".',
                 doubtful=False,
             )
@@ -98,7 +98,7 @@ class Training:
 
     def _stand_in(self, fitted: Surrogate) -> StandIn:
         noisy = getattr(self.surrogate, "stochastic", False)
-        return (NoisyStandIn if noisy else StandIn)(fitted, self.columns, self.outputs)
+        return StandIn(fitted, self.columns, self.outputs, noisy)
 
     def _fit(self, runs: TrainingSet) -> tuple[Surrogate, dict[str, Any]]:
         context = self.context.within("audit")

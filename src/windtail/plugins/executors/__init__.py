@@ -7,4 +7,7 @@ from windtail.core.hookspecs import Factories, hookimpl
 def windtail_executors() -> Factories:
     return {
         "serial": f"{__name__}.serial:Serial",
+        "threads": f"{__name__}.threads:Threads",
+        "processes": f"{__name__}.processes:Processes",
+        "dask": f"{__name__}.dask:Dask",
     }

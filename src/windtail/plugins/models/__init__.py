@@ -8,4 +8,5 @@ def windtail_models() -> Factories:
     return {
         "python": f"{__name__}.python:python",
         "expression": f"{__name__}.expression:ExpressionModel",
+        "external": f"{__name__}.external:External",
     }

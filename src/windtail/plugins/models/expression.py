@@ -35,6 +35,9 @@ class ExpressionModel:
         self.inputs = tuple(needed)
         self.outputs = tuple(outputs)
 
+    def identity(self) -> dict[str, str]:
+        return {name: expression.source for name, expression in self.expressions.items()}
+
     def __call__(self, /, **values: Array) -> Values:
         for name, expression in self.expressions.items():
             values[name] = expression(values)

@@ -7,11 +7,13 @@ import sys
 import textwrap
 import types
 from collections.abc import Callable
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from windtail.core.errors import StudyError, blaming, shorten, unknown
+from windtail.core.identity import fingerprint, source_file
 from windtail.core.model import DEFAULT_OUTPUT, Model
 from windtail.core.protocols import Host
 
@@ -28,12 +30,39 @@ def python(
     output: the name of a result that is a plain array ("y" by default). A dict names its own.
     vectorized: false calls it with one run at a time, as plain numbers.
     """
-    found = _load(function, host.folder) if isinstance(function, str) else function
-    outputs = _returned_names(found, output or DEFAULT_OUTPUT)
-    return Model(found, output=output, vectorized=vectorized, outputs=outputs)
+    if isinstance(function, str):
+        return _Loaded(function, host.folder, output, vectorized)
+    outputs = _returned_names(function, output or DEFAULT_OUTPUT)
+    return Model(function, output=output, vectorized=vectorized, outputs=outputs)
 
 
-def _load(reference: str, folder: Path) -> Callable[..., Any]:
+class _Loaded(Model):
+    """A function that the study names. A worker process loads it again, once, from its file."""
+
+    def __init__(self, reference: str, folder: Path, output: str | None, vectorized: bool) -> None:
+        module, found = _load(reference, folder)
+        outputs = _returned_names(found, output or DEFAULT_OUTPUT)
+        super().__init__(found, output=output, vectorized=vectorized, outputs=outputs)
+        self._recipe = (reference, folder, output, vectorized)
+        files = (source_file(module), source_file(found))
+        self._source = fingerprint(reference.rpartition(":")[2], *files)
+
+    def identity(self) -> str:
+        return self._source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reload, (self._source, *self._recipe)
+
+
+@lru_cache(maxsize=16)
+def _reload(source: str, *recipe: Any) -> Model:
+    model = _Loaded(*recipe)
+    if model.identity() != source:
+        raise StudyError(f"{recipe[0]} is not the same on a worker as when the study started")
+    return model
+
+
+def _load(reference: str, folder: Path) -> tuple[types.ModuleType, Callable[..., Any]]:
     source, _, name = reference.rpartition(":")
     if not source or not name:
         raise StudyError(
@@ -45,11 +74,12 @@ def _load(reference: str, folder: Path) -> Callable[..., Any]:
     sys.path.insert(0, beside)
     try:
         with blaming(f"loading {source}", StudyError):
-            found: Any = _execute(path) if path else import_module(source)
+            module = _execute(path) if path else import_module(source)
     except SystemExit:
         raise StudyError(f"{source} calls exit() when it is imported") from None
     finally:
         sys.path.remove(beside)
+    found: Any = module
     for attribute in name.split("."):
         if not hasattr(found, attribute):
             public = [
@@ -59,7 +89,7 @@ def _load(reference: str, folder: Path) -> Callable[..., Any]:
         found = getattr(found, attribute)
     if not callable(found):
         raise StudyError(f"{reference} is not a function")
-    return found
+    return module, found
 
 
 def _execute(path: Path) -> types.ModuleType:

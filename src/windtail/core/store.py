@@ -1,0 +1,204 @@
+"""The run store: finished runs in an SQLite file, keyed by model, inputs and seed.
+
+Format 1. `runs` has a row for each finished run, and `cases` one for each run that `plan` has
+handed out. Inputs and outputs are JSON objects, in which NaN and Infinity may stand. A key is the
+16-byte BLAKE2b of the model's identity, its arguments' names in alphabetical order, and their
+values as little-endian float64. `crc` is the CRC-32 of the key and the outputs' text.
+"""
+
+import hashlib
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from windtail.core.errors import RunError, StudyError
+from windtail.core.protocols import Values
+
+FORMAT = 1
+APPLICATION = int.from_bytes(b"WTrs")
+Record = dict[str, Any]
+
+_RESERVE = 256 * 1024
+_PATIENCE = 600.0
+_CHUNK = 500
+_SCHEMA = (
+    "CREATE TABLE runs (key BLOB NOT NULL UNIQUE, model TEXT NOT NULL, inputs TEXT NOT NULL,"
+    " outputs TEXT NOT NULL, crc INTEGER NOT NULL)",
+    "CREATE TABLE cases (number INTEGER PRIMARY KEY, key BLOB NOT NULL UNIQUE,"
+    " model TEXT NOT NULL, inputs TEXT NOT NULL)",
+    "CREATE TABLE reserve (space BLOB)",
+    f"PRAGMA application_id = {APPLICATION}",
+    f"PRAGMA user_version = {FORMAT}",
+)
+
+
+class RunStore:
+    """One model's runs in the file at `path`, which is opened, or made, on first use."""
+
+    def __init__(self, path: Path, identity: str) -> None:
+        self.path, self.identity = path, identity
+        self._connection: sqlite3.Connection | None = None
+
+    def keys(self, arguments: Values, n: int) -> list[bytes]:
+        names = sorted(arguments)
+        base = hashlib.blake2b("\0".join([self.identity, *names]).encode(), digest_size=16)
+        columns = [np.zeros((n, 0)), *(arguments[name] for name in names)]
+        keys = []
+        for row in np.ascontiguousarray(np.column_stack(columns) + 0.0, dtype="<f8"):
+            digest = base.copy()
+            digest.update(row.data)
+            keys.append(digest.digest())
+        return keys
+
+    def fetch(self, keys: Sequence[bytes]) -> dict[bytes, Record]:
+        """The outputs of those runs that are stored."""
+        found = {}
+        with self._using() as database:
+            for start in range(0, len(keys), _CHUNK):
+                chunk = keys[start : start + _CHUNK]
+                marks = ",".join("?" * len(chunk))
+                query = f"SELECT key, CAST(outputs AS BLOB), crc FROM runs WHERE key IN ({marks})"
+                for key, text, crc in database.execute(query, chunk).fetchall():
+                    if zlib.crc32(key + (text or b"")) != crc:
+                        raise sqlite3.DatabaseError("a run does not match its checksum")
+                    found[key] = json.loads(text)
+        return found
+
+    def save(self, runs: Sequence[tuple[bytes, Record, Record]]) -> None:
+        """Commit runs, each a key, its inputs and its outputs.
+
+        When the disk is full they go into space that was set aside, and the study then stops.
+        """
+        rows = []
+        for key, inputs, outputs in runs:
+            text = json.dumps(outputs)
+            crc = zlib.crc32(key + text.encode())
+            rows.append((key, self.identity, json.dumps(inputs), text, crc))
+        insert = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)"
+        try:
+            with self._writing() as database:
+                database.executemany(insert, rows)
+        except RunError:
+            with suppress(RunError), self._writing() as database:
+                database.execute("DELETE FROM reserve")
+                database.executemany(insert, rows)
+            raise
+
+    def number(self, cases: Mapping[bytes, Record]) -> list[int]:
+        """A lasting case number for each run that is handed out.
+
+        It has nine digits, which a spreadsheet keeps, and follows from the key, so that the
+        results of another study are not mistaken for this one's.
+        """
+        numbers = []
+        with self._writing() as database:
+            for key, inputs in cases.items():
+                number = 10**8 + int.from_bytes(key[:8]) % (9 * 10**8 - 1000)
+                find = "SELECT number FROM cases WHERE key = ?"
+                while not (known := database.execute(find, [key]).fetchone()):
+                    row = (number, key, self.identity, json.dumps(inputs))
+                    database.execute("INSERT OR IGNORE INTO cases VALUES (?, ?, ?, ?)", row)
+                    number += 1
+                numbers.append(known[0])
+        return numbers
+
+    def cases(self) -> dict[int, tuple[bytes, Record]]:
+        """The key and inputs of every case handed out for this model."""
+        with self._using() as database:
+            query = "SELECT number, key, inputs FROM cases WHERE model = ?"
+            rows = database.execute(query, [self.identity]).fetchall()
+        return {number: (key, json.loads(inputs)) for number, key, inputs in rows}
+
+    def count(self) -> int:
+        """The stored runs of this model. It checks the file, but never makes one."""
+        if not self.path.exists():
+            return 0
+        with self._using() as database:
+            query = "SELECT count(*) FROM runs WHERE model = ?"
+            return database.execute(query, [self.identity]).fetchone()[0]
+
+    def prepare(self) -> None:
+        """Set space aside, so that a store that cannot be written is found out before a run."""
+        with self._writing() as database:
+            if not database.execute("SELECT count(*) FROM reserve").fetchone()[0]:
+                database.execute("INSERT INTO reserve VALUES (zeroblob(?))", [_RESERVE])
+
+    def close(self) -> None:
+        if self._connection is not None:
+            with suppress(sqlite3.Error):
+                self._connection.execute("PRAGMA journal_mode = DELETE")
+            self._connection.close()
+            self._connection = None
+
+    @contextmanager
+    def _using(self) -> Iterator[sqlite3.Connection]:
+        try:
+            self._connection = self._connection or _open(self.path)
+            yield self._connection
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_ERROR:
+                raise self._damaged(error) from None
+            raise RunError(
+                f"the store {self.path} cannot be used: {error}. Check the disk's free space and "
+                "the folder's permissions, then run again; the stored runs are safe"
+            ) from None
+        except (sqlite3.DatabaseError, UnicodeDecodeError, json.JSONDecodeError) as error:
+            raise self._damaged(error) from None
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        with self._using() as database, database:
+            database.execute("BEGIN IMMEDIATE")
+            yield database
+
+    def _damaged(self, error: Exception) -> StudyError:
+        return StudyError(
+            f"the store {self.path} is damaged or is no run store ({error}), and was left "
+            "untouched. Restore a copy, or name another file"
+        )
+
+
+def _open(path: Path) -> sqlite3.Connection:
+    """A connection to a sound store of this format. Nothing is written to any other file."""
+    if path.is_file() and 0 < path.stat().st_size < 100:  # SQLite takes a stub for a new file.
+        raise sqlite3.DatabaseError("it is too short")
+    database = sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None)
+
+    def ask(pragma: str) -> Any:
+        return database.execute(f"PRAGMA {pragma}").fetchone()[0]
+
+    try:
+        if ask("page_count") == 0:
+            with database:
+                database.execute("BEGIN IMMEDIATE")
+                if ask("application_id") == 0:  # Unless another study has just made it.
+                    for statement in _SCHEMA:
+                        database.execute(statement)
+        if ask("application_id") != APPLICATION:
+            raise sqlite3.DatabaseError("another program made it")
+        if (version := ask("user_version")) != FORMAT:
+            raise StudyError(
+                f"the store {path} has format {version}, and this windtail reads format {FORMAT}. "
+                "It was left untouched; use a newer windtail"
+            )
+        if (verdict := ask("integrity_check(1)")) != "ok":
+            raise sqlite3.DatabaseError(" ".join(verdict.split()))
+        # A rollback journal works on network file systems. Kept, it needs no space on a full disk.
+        ask("journal_mode = PERSIST")
+        ask("secure_delete = OFF")
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def records(columns: Values, n: int) -> list[Record]:
+    """Columns as one record a run."""
+    lists = {name: column.tolist() for name, column in columns.items()}
+    return [{name: values[row] for name, values in lists.items()} for row in range(n)]

@@ -1,0 +1,68 @@
+"""Runs in worker processes on this machine."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from functools import partial
+from typing import Any
+
+from windtail.core.errors import RunError
+from windtail.plugins.executors.window import Workers, as_finished, cores
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+class Processes:
+    """Makes the runs in worker processes, through joblib. It suits a slow Python model.
+
+    workers: how many; by default one for each core.
+    """
+
+    def __init__(self, workers: Workers = None) -> None:
+        self.workers = workers or cores()
+        self._pool: Any = None
+
+    def map(
+        self, function: Callable[[Any], Any], tasks: Iterable[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        if self._pool is None:
+            share = str(max(cores() // self.workers, 1))
+            self._pool = ProcessPoolExecutor(
+                self.workers,
+                initializer=_end_with_parent,
+                initargs=(os.getpid(),),
+                env={name: os.environ.get(name, share) for name in _THREAD_LIMITS},
+            )
+        try:
+            yield from as_finished(
+                partial(self._pool.submit, function), tasks, lambda: self.workers
+            )
+        except BrokenExecutor as error:
+            raise RunError(
+                "a worker process died, or could not load the model. It may have run out of "
+                "memory or crashed in compiled code; try fewer workers, or the serial executor"
+            ) from error
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+def _end_with_parent(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the study, and never outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    # A handler, unlike an ignored signal, is not passed on to the worker's own children.
+    signal.signal(signal.SIGINT, lambda number, frame: None)
+    os.dup2(2, 1)  # What a model prints must not mix with the result.
+    threading.Thread(target=watch, daemon=True).start()
