@@ -68,7 +68,7 @@ def test_a_surrogate_may_bring_its_own_design(study):
 )
 def test_a_surrogate_that_is_too_stiff_is_doubtful(study, codes, question):
     tables = study(
-        model=lambda u, v: np.exp(0.6 * u) + 0.2 * v,
+        model=lambda u, v: 0.6 * u**2 + 0.2 * v,
         question=question,
         surrogate=polynomial(1, 200),
         estimator=MILLION,

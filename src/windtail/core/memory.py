@@ -17,7 +17,7 @@ class RunMemory:
         self._batches: dict[bytes, Values] = {}
 
     def answer(self, arguments: Values, wanted: Sequence[str], run: Callable[[], Values]) -> Values:
-        digest = hashlib.blake2b(repr((list(arguments), wanted)).encode())
+        digest = hashlib.blake2b(repr((list(arguments), sorted(wanted))).encode())
         for column in arguments.values():
             digest.update(column.tobytes())
         key = digest.digest()

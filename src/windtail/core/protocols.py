@@ -2,7 +2,8 @@
 
 Rows are runs: points are `(n, d)`, and a named input or output is `(n,)` or, for a field or a time
 series, `(n, m)`. A part declares optional abilities by having the attribute. The host asks what a
-part can do, never what it is.
+part can do, never what it is. A study's sampler, surrogate or estimator may have `needs`: the names
+of model outputs that it uses besides the question's.
 """
 
 from __future__ import annotations
@@ -62,7 +63,8 @@ class Sampler(Protocol):
     """Yields n points in all, in batches of about `context.batch_size` at most.
 
     An estimator may stop after any batch, so the points so far must always be a fair sample.
-    Optional: `check(context)`, which raises to refuse a study before any model call.
+    Optional: `check(context)`, which raises to refuse a study before any model call;
+    `cost(context)`, the runs that it makes itself, such as a pilot.
     """
 
     def sample(self, context: Context, n: int) -> Iterator[Batch]: ...
@@ -79,6 +81,7 @@ class Surrogate(Protocol):
     - `runs`: how many training runs to make; None for the default.
     - `minimum_runs(columns)`: the fewest runs that can be fitted.
     - `design(context, runs)`: its own training points, `(n, context.inputs.dimension)` normals.
+    - `takes_weights`: false if its `fit` names `sample_weight` but cannot use it.
     - `multi_output`: true if y may be `(n, k)`. Otherwise each output gets a copy of its own.
     - `stochastic`: true if it has `simulate(X, seed)`, a draw for each row that depends on that
       row and its seed alone. `predict` stays the value without noise.

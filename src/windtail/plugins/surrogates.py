@@ -10,4 +10,7 @@ def windtail_surrogates() -> Factories:
         "pce": "windtail.surrogates.pce:PCE",
         "sklearn": "windtail.surrogates.regressor:Regressor",
         "bootstrap": "windtail.surrogates.bootstrap:Bootstrap",
+        "kriging": "windtail.surrogates.kriging:Kriging",
+        "conditional-gev": "windtail.surrogates.conditional_gev:ConditionalGEV",
+        "phase-pool": "windtail.surrogates.phase_pool:PhasePool",
     }

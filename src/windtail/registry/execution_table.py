@@ -1,6 +1,6 @@
 """The study's `[model]` and `[execution]`, as an evaluator."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -46,10 +46,12 @@ def build_evaluator(
     builder: Builder,
     inputs: Inputs,
     question: Question,
+    extra: Sequence[str],
     *,
     store: Path | None,
     **settings: Any,
 ) -> Evaluator:
+    """`extra` are the names that parts need besides the question's."""
     table, runs = study.to_dict().get("model"), None
     if table is None:
         if not inputs.dimension:
@@ -67,7 +69,7 @@ def build_evaluator(
     if model.outputs is not None:
         with at("question"):
             question.expression.require([*model.outputs, *inputs])
-    outputs = [name for name in question.names if name not in inputs]
+    outputs = [name for name in dict.fromkeys([*question.names, *extra]) if name not in inputs]
     return Evaluator(model, list(inputs), outputs, store=runs, **settings)
 
 

@@ -62,6 +62,9 @@ class Pipeline:
             question = build_question(tables.get("question"), inputs)
         sampler = self._part("sampler", "random")
         self.estimator = self._estimator()
+        surrogate = self._part("surrogate") if "surrogate" in tables else None
+        parts = (built.part for built in (sampler, self.estimator, surrogate) if built)
+        extra = [name for part in parts for name in getattr(part, "needs", ())]
         if "model" in tables and "data" in tables:
             raise StudyError("[data] stands in place of [model]; give one of them")
         data = evaluator = None
@@ -76,7 +79,7 @@ class Pipeline:
         else:
             budget = getattr(self.estimator.part, "budget", None)
             evaluator = build_evaluator(
-                study, builder, inputs, question, budget=budget, memory=memory, **execution
+                study, builder, inputs, question, extra, budget=budget, memory=memory, **execution
             )
         self.context = Context(
             inputs=inputs,
@@ -91,7 +94,7 @@ class Pipeline:
             progress=progress,
             cautions=cautions,
         )
-        self.training = self._training()
+        self.training = surrogate and self._training(surrogate)
         self._held = self.context
         if self.training is not None:
             self._held = self.training.holding(self.training.surrogate)
@@ -102,6 +105,8 @@ class Pipeline:
         estimator = self.estimator.part
         with at("estimator"), blaming("its cost", StudyError):
             points = estimator.cost(self._held) if hasattr(estimator, "cost") else None
+            if points and takes(estimator).sampler and hasattr(self.context.sampler, "cost"):
+                points += self.context.sampler.cost(self._held)
         on_data = self.context.data is not None
         if self.training is None:
             return {"model": 0 if on_data else points}
@@ -147,12 +152,9 @@ class Pipeline:
             raise StudyError(f"the study needs an [estimator]; `use` one of: {', '.join(names)}")
         return self._part("estimator", "auto")
 
-    def _training(self) -> Any:
-        if "surrogate" not in self.tables:
-            return None
+    def _training(self, built: Built) -> Any:
         from windtail.core.training.training import Training
 
-        built = self._part("surrogate")
         with at("surrogate"), blaming("it", StudyError):
             return Training(built.part, self.context, **built.common)
 

@@ -17,4 +17,8 @@ def windtail_distributions() -> Factories:
         "exponential": f"{__name__}.weibull:exponential",
         "gamma": f"{__name__}.gamma:gamma",
         "scipy": f"{__name__}.any_scipy:Scipy",
+        "iec-wind": f"{__name__}.iec:wind",
+        "iec-turbulence": f"{__name__}.iec:turbulence",
+        "ar": f"{__name__}.ar:AR",
+        "pod-ar": f"{__name__}.pod_ar:PodAR",
     }

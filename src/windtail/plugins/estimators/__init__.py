@@ -13,4 +13,9 @@ def windtail_estimators() -> Factories:
         "gpd-tail": f"{__name__}.gpd_tail:GpdTail",
         "gev": f"{__name__}.block_maxima:BlockMaxima",
         "nested": f"{__name__}.nested:Nested",
+        "extreme-load": f"{__name__}.extreme_load:ExtremeLoad",
+        "first-passage": f"{__name__}.first_passage:FirstPassage",
+        "subset": f"{__name__}.subset:Subset",
+        "importance": f"{__name__}.importance:Importance",
+        "active-learning": f"{__name__}.active_learning:ActiveLearning",
     }
