@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from windtail.registry.comparison import compare
     from windtail.registry.pipeline import run
     from windtail.registry.study import Study
+    from windtail.registry.threshold_study import threshold_study
 
 __all__ = [
     "Batch",
@@ -23,6 +24,7 @@ __all__ = [
     "compare",
     "hookimpl",
     "run",
+    "threshold_study",
 ]
 
 # Imported on first use, so that the command line starts without numpy.
@@ -36,6 +38,7 @@ _HOMES = {
     "compare": "registry.comparison",
     "hookimpl": "core.hookspecs",
     "run": "registry.pipeline",
+    "threshold_study": "registry.threshold_study",
 }
 
 

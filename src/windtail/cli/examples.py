@@ -21,12 +21,17 @@ def copy(name: str, target: Path) -> str:
     """Copy an example's files. A file that the user has changed is never overwritten."""
     if name not in names():
         raise StudyError(unknown("example", name, names()))
-    files = {p.name: p.read_bytes() for p in sorted((FOLDER / name).iterdir()) if p.is_file()}
+    source = FOLDER / name
+    shipped = (
+        p for p in sorted(source.rglob("*")) if p.is_file() and p.parent.name != "__pycache__"
+    )
+    files = {p.relative_to(source).as_posix(): p.read_bytes() for p in shipped}
     try:
         for file, content in files.items():
             if (target / file).exists() and (target / file).read_bytes() != content:
                 raise StudyError(f"{file} is already here, and differs; move it away first")
         for file, content in files.items():
+            (target / file).parent.mkdir(parents=True, exist_ok=True)
             (target / file).write_bytes(content)
     except OSError as error:
         raise StudyError(f"cannot write {error.filename}: {error.strerror}") from None

@@ -50,6 +50,7 @@ class Context:
     """About how many points to hold at once."""
     progress: Progress = silent
     cautions: list[Caution] = field(default_factory=list)
+    notes: dict[str, Any] = field(default_factory=dict)
     tolerates_failures: bool = False
 
     @property
@@ -81,6 +82,10 @@ class Context:
         """Add a warning to the result. The message should say what to do."""
         if (caution := Caution(code, message, doubtful)) not in self.cautions:
             self.cautions.append(caution)
+
+    def note(self, key: str, table: Any) -> None:
+        """Put a table into the result's details. It is for parts other than the estimator."""
+        self.notes.setdefault(key, table)
 
     def sample(self, n: int) -> Iterator[Batch]:
         """n points from the study's sampler, each batch checked against the protocol."""

@@ -123,7 +123,7 @@ class Pipeline:
         context.report_failed_runs()
         if result.pf is None and result.level is None and not self._doubtful():
             context.warn("no-answer", "The estimator gave no answer; try another.")
-        details = dict(result.details)
+        details = context.notes | result.details
         if context.data is not None:
             details["data_rows"] = len(context.data)
         if context.true_model is not None and context.true_model.failed:
