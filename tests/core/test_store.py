@@ -1,0 +1,147 @@
+import functools
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import windtail as wt
+from windtail.core.errors import StudyError
+from windtail.core.identity import fingerprint
+from windtail.core.store import RunStore
+
+
+@pytest.fixture
+def stored(study, tmp_path):
+    """Runs a study with a store; returns its result, and how many runs the model had to make."""
+    made = []
+
+    def model(u, v, seed):
+        made.extend(u)
+        return {"y": u + v + seed % 2, "z": u, "label": "text"}
+
+    def run(failure="y > 1", samples=200, **sections):
+        tables = study(failure, model=model, execution={"store": "a.runs"})
+        tables["model"] |= sections.pop("options", {})
+        tables |= {"estimator": {"use": "monte-carlo", "samples": samples}, **sections}
+        made.clear()
+        return wt.run(wt.Study(tables, tmp_path)), len(made)
+
+    return run
+
+
+def test_no_run_is_paid_for_twice(stored):
+    plain, _ = stored(execution={})
+    (first, made), (again, remade) = stored(), stored()
+    assert (made, remade) == (200, 0) and again.provenance["store"]["reused"] == 200
+    assert plain.pf == first.pf == again.pf and again.model_calls == 200
+    assert stored(samples=300)[1] == 100
+    other, made = stored("z > 0")
+    assert made == 0 and other.pf == stored("u > 0", execution={})[0].pf
+
+
+def test_a_larger_sample_of_correlated_inputs_reuses_runs(stored):
+    correlation = {"pairs": [["u", "v", 0.3]]}
+    stored(samples=101, correlation=correlation)
+    assert stored(samples=333, correlation=correlation)[1] == 232
+
+
+def test_version_and_depends_start_afresh_and_keep_the_old_runs(stored, tmp_path):
+    stored()
+    assert stored(options={"version": "2"})[1] == 200
+    for text, expected in (("a", 200), ("b", 200), ("a", 0)):
+        (tmp_path / "blade.dat").write_text(text)
+        assert stored(options={"depends": ["blade.dat"]})[1] == expected
+    with pytest.raises(StudyError, match="depends: there is no file"):
+        stored(options={"depends": ["none.dat"]})
+
+
+def test_an_edited_file_starts_afresh_but_a_moved_folder_does_not(study, tmp_path):
+    folder = tmp_path / "here"
+    folder.mkdir()
+    model = {"use": "python", "function": "m.py:load"}
+    tables = study("y > 0", model=model, execution={"store": "a.runs"})
+    tables["estimator"] = {"use": "monte-carlo", "samples": 50}
+    for shift, pf in ((9, 1), (-9, 0)):
+        (folder / "m.py").write_text(f"SHIFT = {shift}\ndef load(u):\n    return u + SHIFT\n")
+        assert wt.run(wt.Study(tables, folder)).pf == pf
+    moved = wt.run(wt.Study(tables, folder.rename(tmp_path / "there")))
+    assert moved.provenance["store"]["reused"] == 50
+
+
+def test_functions_that_differ_have_different_identities():
+    def scaled(factor):
+        return lambda u: factor * u
+
+    class Shifted:
+        def __init__(self, by):
+            self.by = by
+
+        def __call__(self, u):
+            return u + self.by
+
+    models = [scaled(1), scaled(2), scaled(np.ones(2)), lambda u: u + 1, lambda u: u + 2]
+    models += [Shifted(1), Shifted(2), *(functools.partial(np.add, k) for k in (1, 2))]
+    assert len({fingerprint(model) for model in models}) == len(models)
+    assert fingerprint(scaled(1)) == fingerprint(models[0])
+
+
+def test_runs_before_a_failure_are_kept_and_the_failed_one_is_tried_again(study, tmp_path):
+    made = []
+
+    def model(u):
+        made.append(u)
+        if len(made) == 8:
+            raise OSError("licence server down")
+        return u
+
+    table = {"use": "python", "function": model, "vectorized": False}
+    tables = study("y > 0", model=table, execution={"store": str(tmp_path / "a.runs")})
+    tables["estimator"] = {"use": "monte-carlo", "samples": 20}
+    with pytest.raises(wt.WindtailError, match="licence"):
+        wt.run(tables)
+    assert wt.run(tables).provenance["store"]["reused"] == 7 and len(made) == 21
+
+
+def newer(path):
+    with closing(sqlite3.connect(path)) as database:
+        database.execute("PRAGMA user_version = 2")
+
+
+def foreign(path):
+    path.unlink()
+    with closing(sqlite3.connect(path)) as database:
+        database.execute("CREATE TABLE notes (text)")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (newer, "format 2"),
+        (foreign, "no run store"),
+        (lambda path: path.write_text("x"), "no run store"),
+        (lambda path: path.write_text("case,u\n" * 99), "no run store"),
+        (lambda path: path.write_bytes(path.read_bytes()[:-5000]), "damaged"),
+        (
+            lambda path: path.write_bytes(path.read_bytes().replace(b'{"y": 1.', b'{"y": 7.')),
+            "damaged",
+        ),
+    ],
+)
+def test_a_store_that_cannot_be_trusted_is_refused_untouched(stored, tmp_path, spoil, words):
+    stored()
+    spoil(tmp_path / "a.runs")
+    before = (tmp_path / "a.runs").read_bytes()
+    with pytest.raises(StudyError, match=words):
+        stored()
+    assert (tmp_path / "a.runs").read_bytes() == before
+
+
+@given(st.lists(st.floats(), min_size=1, max_size=5))
+def test_outputs_come_back_bit_for_bit(tmp_path_factory, values):
+    with closing(RunStore(tmp_path_factory.getbasetemp() / "bits.runs", "model")) as store:
+        (key,) = store.keys({"x": np.array([1.0])}, 1)
+        store.save([(key, {"x": 1.0}, {"y": values})])
+        np.testing.assert_array_equal(store.fetch([key])[key]["y"], values)

@@ -1,0 +1,219 @@
+"""With real processes, and a real Dask scheduler and two workers on loopback."""
+
+import json
+import resource
+import signal
+import subprocess
+import sys
+import threading
+import time
+import types
+from collections import Counter
+
+import numpy as np
+import psutil
+import pytest
+from distributed import LocalCluster
+
+import windtail as wt
+
+MODEL = """
+import os, time
+from pathlib import Path
+
+def load(u, seed, pause=0.0):
+    with Path(__file__).with_name("started.log").open("a") as log:
+        log.write(f"{seed} {os.getpid()}\\n")
+    time.sleep(pause)
+    return u + seed % 3
+"""
+STUDY = """
+inputs = {{ u = {{ dist = "normal", mean = 0, std = 1 }}, pause = {pause} }}
+model = {{ use = "python", function = "m.py:load", vectorized = false }}
+question = {{ response = "y", probability = 0.3 }}
+estimator = {{ use = "monte-carlo", samples = {samples} }}
+execution = {{ store = "a.runs", executor = "{executor}", workers = {workers} }}
+"""
+EXECUTORS = ["serial", "threads", "processes", "dask"]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as started:
+        yield started
+
+
+@pytest.fixture
+def executors(cluster):
+    tables = [{"use": name, "workers": 2} for name in ("threads", "processes")]
+    return [*tables, {"use": "dask", "address": cluster.scheduler_address}]
+
+
+class Folder:
+    """A study on disk whose model logs each run that it starts."""
+
+    def __init__(self, path, executor="serial", samples=40, pause=0.0):
+        self.path, self.workers = path, 1 if executor == "serial" else 2
+        (path / "m.py").write_text(MODEL)
+        text = STUDY.format(executor=executor, samples=samples, pause=pause, workers=self.workers)
+        (path / "s.toml").write_text(text)
+        self.study = wt.Study.load(path / "s.toml")
+
+    def expected(self):
+        tables = self.study.to_dict()["inputs"] | {"pause": 0}
+        model = {"use": "python", "function": lambda u, seed: u + seed % 3}
+        return numbers(
+            wt.run(self.study.replace(execution=None, inputs=tables, model=model)).to_dict()
+        )
+
+    def start(self, **options):
+        command = [sys.executable, "-m", "windtail", "run", "s.toml", "--json"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, cwd=self.path, **pipes, **options)
+
+    def finish(self):
+        return numbers(json.loads(self.start().communicate(timeout=200)[0]))
+
+    def started(self):
+        log = self.path / "started.log"
+        return [line.split() for line in log.read_text().splitlines()] if log.exists() else []
+
+    def wait_for(self, runs):
+        deadline = time.monotonic() + 200
+        while len(self.started()) < runs:
+            assert time.monotonic() < deadline
+            time.sleep(0.002)
+
+
+def numbers(result):
+    return {key: value for key, value in result.items() if key != "provenance"}
+
+
+def assert_ended(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    deadline = time.monotonic() + 30
+    while any(map(alive, processes)):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+@pytest.mark.parametrize(
+    "estimator", [{"use": "monte-carlo", "samples": 500}, {"use": "extreme-load", "budget": 600}]
+)
+def test_every_executor_gives_the_same_numbers_with_a_plugins_model(
+    study, registry, executors, estimator
+):
+    def gumbel_load():
+        return lambda u, seed: 10 + u - np.log(-np.log(seed / 2**31))
+
+    plugin = types.ModuleType("only_in_this_process")
+    plugin.windtail_models = wt.hookimpl(lambda: {"gumbel-load": gumbel_load})
+    registry.register(plugin)
+    question = {"response": "y", "probability": 0.01}
+    tables = study(model="gumbel-load", question=question, estimator=estimator)
+    serial, *others = (
+        numbers(wt.run(tables | {"execution": {"executor": e}}, registry=registry).to_dict())
+        for e in ("serial", *executors)
+    )
+    assert serial["level"] and others == [serial] * 3
+
+
+def test_failed_runs_are_listed_alike_by_every_executor(study, executors):
+    class Awkward(Exception):
+        def __init__(self, first, second):
+            super().__init__(first)
+
+    def model(u):
+        if u > 1:
+            raise Awkward("diverged", None)
+        return np.nan if u < -1 else u
+
+    tables = study("y > 0", model={"use": "python", "function": model, "vectorized": False})
+    tables["estimator"] = {"use": "monte-carlo", "samples": 40}
+    serial, *others = (
+        wt.run(tables | {"execution": {"executor": e, "on_failure": "bound"}}).details
+        for e in ("serial", *executors)
+    )
+    listed = [[run.split("for the run")[1] for run in d["failed_runs"]["first"]] for d in others]
+    assert listed == [[run.split("for the run")[1] for run in serial["failed_runs"]["first"]]] * 3
+    assert all("diverged" in d["failed_runs"]["first"][0] for d in (serial, *others))
+
+
+def test_a_worker_process_that_crashes_is_a_clear_error(study):
+    tables = study("y > 0", model=lambda u: psutil.Process().kill(), execution={"workers": 2})
+    with pytest.raises(wt.WindtailError, match="worker process died"):
+        wt.run(tables)
+
+
+@pytest.mark.parametrize(("executor", "kills"), [("serial", 20), ("processes", 3)])
+def test_a_killed_study_resumes_and_redoes_only_runs_in_flight(tmp_path, executor, kills):
+    folder, rng = (
+        Folder(tmp_path, executor, samples=25 * kills, pause=0.004),
+        np.random.default_rng(0),
+    )
+    for _ in range(kills):
+        target, process = len(folder.started()) + rng.integers(1, 8), folder.start()
+        folder.wait_for(target)
+        children = psutil.Process(process.pid).children(recursive=True)
+        time.sleep(rng.uniform(0, 0.008))
+        process.kill()
+        process.communicate()
+        assert_ended(children)
+    assert folder.finish() == folder.expected()
+    assert len(folder.started()) <= 25 * kills + kills * folder.workers
+
+
+@pytest.mark.parametrize("executor", EXECUTORS)
+def test_ctrl_c_stops_cleanly_and_leaves_no_child(tmp_path, executor):
+    folder = Folder(tmp_path, executor, pause=600)
+    process = folder.start(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    folder.wait_for(folder.workers)
+    children = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(signal.SIGINT)
+    _, errors = process.communicate(timeout=100)
+    assert process.returncode == 130 and "Traceback" not in errors
+    assert_ended(children)
+
+
+def test_a_dask_worker_killed_midway_loses_no_finished_run(tmp_path, cluster):
+    folder = Folder(tmp_path, pause=0.02)
+
+    def kill_one():
+        folder.wait_for(10)
+        psutil.Process(int(folder.started()[-1][1])).kill()
+
+    killer = threading.Thread(target=kill_one)
+    killer.start()
+    executor = {"use": "dask", "address": cluster.scheduler_address}
+    result = wt.run(folder.study.replace(execution={"executor": executor, "store": "a.runs"}))
+    killer.join()
+    assert numbers(result.to_dict()) == folder.expected() and len(folder.started()) <= 42
+
+
+def test_a_full_disk_loses_no_finished_run(tmp_path):
+    folder = Folder(tmp_path, samples=600)
+    wt.run(folder.study.replace(estimator={"use": "monte-carlo", "samples": 5}))
+    limit = (tmp_path / "a.runs").stat().st_size + 8192
+    process = folder.start(
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit,) * 2)
+    )
+    _, errors = process.communicate(timeout=200)
+    assert process.returncode == 1 and "free space" in errors and "Traceback" not in errors
+    assert folder.finish() == folder.expected() and len(folder.started()) == 600
+
+
+def test_two_studies_share_one_store(tmp_path):
+    folder = Folder(tmp_path, samples=150, pause=0.002)
+    both = [folder.start(), folder.start()]
+    for process in both:
+        assert numbers(json.loads(process.communicate(timeout=200)[0])) == folder.expected()
+    before = Counter(seed for seed, _ in folder.started())
+    assert folder.finish() == folder.expected()
+    assert len(before) == 150 and len(folder.started()) == before.total()
