@@ -79,7 +79,7 @@ def test_bare_times_need_their_unit(fit):
 
 def test_rows_that_share_a_year_are_one_block(fit):
     y = draws(360)
-    result = fit(y, np.repeat(np.arange(1990, 2020), 12), CENTURY)
+    result = fit(y, np.repeat(np.arange(1990, 2020), 12), CENTURY, time_unit="1 year")
     assert result.level == pytest.approx(fit(y.reshape(30, 12).max(axis=1)).level)
 
 
@@ -114,7 +114,11 @@ def test_runs_of_a_model_with_a_random_strength(sampler):
         (np.append(draws(100), draws(100, 1) + 9), {}, "fit-rejected"),
         (draws(50), {"question": LEVEL | {"probability": 1e-6}}, "long-extrapolation"),
         (np.linspace(0, 1, 50), {"question": {"failure": "y > 9"}}, "limit-beyond-fit"),
-        (draws(50) + np.arange(50) / 10, {"time": range(1950, 2000)}, "trend-in-maxima"),
+        (
+            draws(50) + np.arange(50) / 10,
+            {"time": range(1950, 2000), "time_unit": "1 year"},
+            "trend-in-maxima",
+        ),
     ],
 )
 def test_what_is_doubtful(fit, codes, y, study, code):

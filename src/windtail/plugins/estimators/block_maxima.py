@@ -13,6 +13,7 @@ from windtail.core.observations import check_data_is_a_sample, data_values
 from windtail.core.protocols import Array, Takes
 from windtail.core.resampling import percentile_interval
 from windtail.core.result import Result
+from windtail.core.runs import time_scale
 from windtail.plugins.estimators.load_and_limit import LoadAndLimit
 from windtail.plugins.estimators.record_blocks import Maxima, record_maxima
 from windtail.surrogates.families import gev
@@ -53,7 +54,8 @@ class BlockMaxima:
         self.samples = samples
         self.interval = interval
         self.draws = draws
-        self.time_unit = time_unit
+        with at("time_unit"):
+            self.time_unit = None if time_unit is None else seconds(time_unit)
 
     def cost(self, context: Context) -> int:
         if context.evaluator is None and context.data is not None:
@@ -63,11 +65,7 @@ class BlockMaxima:
     def check(self, context: Context) -> None:
         data = context.data if context.evaluator is None else None
         timed = data is not None and data.time is not None
-        if self.time_unit is not None:
-            with at("time_unit"):
-                seconds(self.time_unit)
-            if data is None or not timed or data.dated:
-                raise StudyError("time_unit is for a `time` column of bare numbers; remove it")
+        time_scale(data, self.time_unit)
         if context.question.kind == "return-period" and not timed:
             raise StudyError(
                 "a return_period needs to know how long each maximum was taken over. Add it to the "

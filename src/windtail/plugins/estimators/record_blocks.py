@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from windtail.core.context import Context
-from windtail.core.durations import YEAR, seconds
+from windtail.core.durations import YEAR
 from windtail.core.errors import StudyError
 from windtail.core.protocols import Array
-from windtail.core.runs import Runs
+from windtail.core.runs import Runs, time_scale
 
 LEAST_COVERAGE = 0.8
 _MONTH = YEAR / 12
-_CALENDAR_YEARS = (1500, 2500)
 
 
 @dataclass(frozen=True)
@@ -25,13 +24,13 @@ class Maxima:
     """Whether the values are in order of time."""
 
 
-def record_maxima(context: Context, data: Runs, loads: Array, time_unit: str | None) -> Maxima:
+def record_maxima(context: Context, data: Runs, loads: Array, time_unit: float | None) -> Maxima:
     """The rows themselves where each is one block's maximum; else the maxima of the blocks."""
     block = context.question.block
     weights = np.ones(len(loads)) if data.weights is None else data.weights
     if data.time is None or len(loads) < 2:
         return Maxima(loads, weights, block)
-    unit = 1.0 if data.dated else _unit(context, data.time, time_unit)
+    unit = time_scale(data, time_unit)
     time = data.time * unit
     step, length = float(np.median(np.diff(time))), block or YEAR
     if step >= 0.75 * length and (np.diff(time) > 0).all():
@@ -60,23 +59,6 @@ def record_maxima(context: Context, data: Runs, loads: Array, time_unit: str | N
     kept = (coverage >= LEAST_COVERAGE) & np.isfinite(highest)
     _report_left_out(context, names, coverage, highest, kept)
     return Maxima(highest[kept], np.ones(kept.sum()), length, timed=True)
-
-
-def _unit(context: Context, time: Array, time_unit: str | None) -> float:
-    if time_unit is not None:
-        return seconds(time_unit)
-    if _CALENDAR_YEARS[0] <= time[0] and time[-1] <= _CALENDAR_YEARS[1]:
-        context.warn(
-            "time-unit-assumed",
-            f"The times, {time[0]:g} to {time[-1]:g}, are read as calendar years. Confirm it with "
-            'time_unit = "1 year", or give their real unit.',
-            doubtful=False,
-        )
-        return YEAR
-    raise StudyError(
-        f"the time column holds bare numbers, {time[0]:g} to {time[-1]:g}. Say what one of them "
-        'is, as in time_unit = "1 day"'
-    )
 
 
 def _blocks(time: Array, length: float, unit: float, *, dated: bool) -> tuple[Array, Array]:

@@ -87,6 +87,7 @@ class Inquiry:
             **self._record(main.peaks),
             "counted": answer.counted,
             "thresholds": rows,
+            "observed_curve": self._observed_curve(),
         }
         key = "pf" if self.rate is None else "level"
         stated: dict[str, Any] = {key: answer.value, f"{key}_interval": (answer.low, answer.high)}
@@ -138,6 +139,10 @@ class Inquiry:
             "years_observed": observed / YEAR,
             "gap_hours": gap and gap / 3_600,
         }
+
+    def _observed_curve(self) -> dict[str, Any]:
+        levels, chances = self.sample.counted_curve()
+        return {"level": levels + self.axis.sign * self.axis.limit, "probability": chances}
 
     def _curve(self, fits: Sequence[Fit]) -> dict[str, Any]:
         """The counts up to the highest threshold, then the fit, through the answer and past it."""

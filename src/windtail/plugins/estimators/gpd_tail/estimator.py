@@ -12,6 +12,7 @@ from windtail.core.errors import RunError, StudyError, WindtailError, at
 from windtail.core.observations import Observed, check_data_is_a_sample
 from windtail.core.protocols import Array, Takes, Values
 from windtail.core.result import Result
+from windtail.core.runs import time_scale
 from windtail.plugins.estimators.gpd_tail import fits, thresholds
 from windtail.plugins.estimators.gpd_tail.answer import Inquiry
 from windtail.plugins.estimators.gpd_tail.record import Record, default_gap, observed_time
@@ -140,16 +141,9 @@ class GpdTail:
     def _times(self, context: Context) -> Array | None:
         """Each row's time in seconds, where the rows are a record."""
         data, block = context.data if context.evaluator is None else None, context.question.block
-        bare = data is not None and data.time is not None and not data.dated
-        if bare and self.time_unit is None:
-            raise StudyError(
-                "the time column holds bare numbers, and their unit is never guessed: give "
-                'time_unit, as in time_unit = "1 hour"'
-            )
-        if not bare and self.time_unit is not None:
-            raise StudyError("time_unit is for a `time` column of bare numbers; remove it")
+        scale = time_scale(data, self.time_unit)
         if data is not None and data.time is not None:
-            time: Array = data.time * (self.time_unit or 1.0)
+            time: Array = data.time * scale
         elif self.gap is None:
             return None
         elif data is not None and block is not None:
