@@ -5,42 +5,23 @@ The aim: no result with status "ok" whose pf is off by more than a factor of two
 
 import numpy as np
 import openturns as ot
-from harness import reference, size, table
-from scipy.special import ndtr
+from harness import size, table
+from problems import public, tail_rows
 
 import windtail as wt
 from windtail.core.expression import Expression
 from windtail.registry.pipeline import Pipeline
 
 
-def problems():
-    for problem in reference("rare-events")["problems"]:
-        yield problem["name"], problem["inputs"], problem["g"], problem["pf"]
-    for name, problem in reference("tail-problems")["problems"].items():
-        for number, row in enumerate(problem["rows"][: size(None, 1)], 1):
-            inputs = problem["inputs"] | row["constants"]
-            yield f"{name} {number}", inputs, problem["g"], ndtr(-row["beta"])
-
-
-def study(inputs, g, estimator):
-    expression = Expression(g)
-    return {
-        "inputs": inputs,
-        "model": {"use": "python", "function": lambda **x: expression(x), "output": "g"},
-        "question": {"failure": "g <= 0"},
-        "estimator": {"use": estimator},
-    }
-
-
-def ours(inputs, g, estimator):
-    result = wt.run(study(inputs, g, estimator))
+def ours(problem, estimator):
+    result = wt.run(problem.study(estimator))
     return result.pf, result.model_calls, result.status
 
 
-def plain_openturns(inputs, g):
+def plain_openturns(problem):
     """Abdo-Rackwitz from the origin, with its defaults, on the same g(u)."""
-    context = Pipeline(wt.Study.load(study(inputs, g, "form")), wt.Registry()).context
-    d, expression, calls = context.inputs.dimension, Expression(g), []
+    context = Pipeline(wt.Study.load(problem.study("form")), wt.Registry()).context
+    d, expression, calls = context.inputs.dimension, Expression(problem.g), []
 
     def margin(u):
         calls.append(u)
@@ -64,11 +45,11 @@ def main():
     ot.Log.Show(ot.Log.NONE)
     methods = {"form": [], "sorm": [], "OpenTURNS FORM": []}
     rows = []
-    for name, inputs, g, truth in problems():
-        answers = ours(inputs, g, "form"), ours(inputs, g, "sorm"), plain_openturns(inputs, g)
-        rows.append([name])
+    for problem in public() + tail_rows(size(None, 1)):
+        answers = ours(problem, "form"), ours(problem, "sorm"), plain_openturns(problem)
+        rows.append([problem.name])
         for records, (pf, calls, status) in zip(methods.values(), answers, strict=True):
-            ratio = np.nan if pf is None else pf / truth
+            ratio = np.nan if pf is None else pf / problem.pf
             records.append((ratio, calls, status == "ok"))
             rows[-1].append(f"{ratio:.2f}, {calls}, {status}")
     table("pf / true pf, calls, status", ["problem", *methods], rows)
