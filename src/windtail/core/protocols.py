@@ -92,6 +92,8 @@ class Surrogate(Protocol):
     - `replicates()`: fitted surrogates whose scatter is this one's own error.
     - `variance(X)`: the variance of that error. `exceedance(X, level)`: P(y > level | X).
     - `domain(X)`: whether each row lies where it was trained.
+    - `with_noise(X, normals)`: what `simulate` draws, but as a function of standard normals,
+      `(n, outputs)`, so that an estimator for rare events can steer the noise like any input.
     - `details()`: a table for the result.
     """
 

@@ -65,6 +65,19 @@ class Noise:
                 errors += seeded_normal(seed, draw)[:, None] * row
         return mean + self.std * self._spread(X, mean) * errors
 
+    def at(self, X: Array, mean: Array, normals: Array) -> Array:
+        """`(n, k)` values with the noise that standard `normals`, `(n, k)`, stand for.
+
+        The first normal ranks the resampled runs by their residual in the first output.
+        """
+        if self.kind == "bootstrap":
+            order = np.argsort(self.errors[:, 0])
+            ranks = np.searchsorted(self.shares[order].cumsum()[:-1], ndtr(normals[:, 0]))
+            errors = self.errors[order[ranks]]
+        else:
+            errors = normals[:, : len(self.root)] @ self.root
+        return mean + self.std * self._spread(X, mean) * errors
+
     def exceedance(self, X: Array, mean: Array, level: Array) -> Array:
         """P(y > level | X) for each output, `(n, k)`."""
         std = self.std * self._spread(X, mean)
@@ -125,6 +138,12 @@ class NoisyRegression(ABC):
         return self._simulate
 
     @property
+    def with_noise(self) -> Callable[[Any, Any], Array]:
+        """`with_noise(X, normals)`: a value with noise, given a standard normal for each output."""
+        self._require_noise("with_noise")
+        return self._with_noise
+
+    @property
     def exceedance(self) -> Callable[[Any, Any], Array]:
         """`exceedance(X, level)`: P(y > level | X)."""
         self._require_noise("exceedance")
@@ -162,6 +181,12 @@ class NoisyRegression(ABC):
         ):
             raise StudyError("seed must be a whole number for each row")
         return shapes.apply(lambda x, s: noise.draw(x, self._mean(x), s.astype(np.int64)), X, seeds)
+
+    def _with_noise(self, X: Any, normals: Any) -> Array:
+        shapes, noise = fitted(self._shapes), fitted(self._noise)
+        X = shapes.points(X)
+        normals = per_row("normals", normals, (len(X), len(noise.std)))
+        return shapes.apply(lambda x, own: noise.at(x, self._mean(x), own), X, normals)
 
     def _exceedance(self, X: Any, level: Any) -> Array:
         shapes, noise = fitted(self._shapes), fitted(self._noise)

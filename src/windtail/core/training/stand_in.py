@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from windtail.core.errors import RunError
+from windtail.core.errors import RunError, blaming
 from windtail.core.protocols import Array, Values
 from windtail.core.training.fitting import predict
 
@@ -28,6 +28,16 @@ class StandIn:
 
     def __call__(self, /, **values: Array) -> Values:
         return self.split(predict(self.fitted, stack(values, self.inputs), values.get("seed")))
+
+    @property
+    def noise_normals(self) -> int:
+        """How many standard normals `with_noise` takes; 0 where only a seed gives the noise."""
+        return len(self.outputs) if self.stochastic and hasattr(self.fitted, "with_noise") else 0
+
+    def with_noise(self, values: Values, normals: Array) -> Values:
+        with blaming("the surrogate"):
+            y = self.fitted.with_noise(stack(values, self.inputs), normals)
+            return self.split(np.asarray(y, dtype=float).reshape(len(normals), -1))
 
     def split(self, y: Array) -> Values:
         if y.shape[1] != len(self.outputs):

@@ -1,0 +1,1 @@
+"""What `subset` and `importance` stand on: pure methods on a severity(u), and their answers."""
