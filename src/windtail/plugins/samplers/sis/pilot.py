@@ -1,0 +1,121 @@
+"""The pilot: where its runs are made, and the conditional distribution fitted to them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from windtail.core.context import Context
+from windtail.core.errors import RunError, at, blaming, shorten
+from windtail.core.expression import Expression
+from windtail.core.inputs.joint import Inputs
+from windtail.core.protocols import Array, Surrogate, Values
+from windtail.core.training.fitting import TrainingSet, fit_copy, minimum_runs
+from windtail.core.training.stand_in import stack
+
+MOST_COLUMNS = 4
+FEWEST_RUNS = 10
+_REACH = 4.5
+_EVEN_SHARE = 0.75
+
+
+def scalars(inputs: Inputs, names: Collection[str]) -> dict[str, int]:
+    """The random inputs among `names` that are not fields, each with its normal's position."""
+    return {n: axis for n, axis in inputs.columns.items() if n in names and isinstance(axis, int)}
+
+
+def drivers(context: Context, loads: Sequence[Expression]) -> dict[str, int]:
+    """The inputs that the loads can depend on."""
+    assert context.evaluator is not None
+    named = (name for load in loads for name in load.names)
+    return scalars(context.inputs, {*context.evaluator.takes, *named})
+
+
+def fewest_runs(surrogate: Surrogate, columns: int) -> int:
+    return max(minimum_runs(surrogate, min(columns, MOST_COLUMNS)), FEWEST_RUNS)
+
+
+def design(inputs: Inputs, spread: dict[str, int], n: int, rng: np.random.Generator) -> Array:
+    """Normals, `(n, dimension)`, that cover the range of each input in `spread` almost evenly.
+
+    Corners where several inputs are extreme at once are drawn in.
+    """
+    points = rng.standard_normal((n, inputs.dimension))
+    scores = np.linspace(-_REACH, _REACH, 181)
+    for name, axis in spread.items():
+        line = np.zeros((len(scores), inputs.dimension))
+        line[:, axis] = scores
+        values = inputs.from_normal(line)[name]
+        even = (values - values[0]) / (np.ptp(values) or 1.0)
+        reached = _EVEN_SHARE * even + (1 - _EVEN_SHARE) * ndtr(scores)
+        strata = (rng.permutation(n) + rng.random(n)) / n
+        points[:, axis] = np.interp(strata * reached[-1], reached, scores)
+    axes = list(spread.values())
+    length = np.linalg.norm(points[:, axes], axis=1, keepdims=True)
+    points[:, axes] /= np.maximum(length / np.sqrt(_REACH**2 + len(axes) - 1), 1)
+    return points
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One load's conditional distribution, and the extremes of its pilot runs."""
+
+    surrogate: Any
+    columns: tuple[str, ...]
+    lowest: float
+    highest: float
+
+    def exceedance(self, values: Values, level: Array) -> Array:
+        """P(load > level | inputs), `(n,)`. A limit that is NaN counts as passed."""
+        X, finite = stack(values, self.columns), np.isfinite(level)
+        asked = np.where(finite, level, self.highest)
+        with blaming("the sampler's surrogate"), np.errstate(all="ignore"):
+            s = self.surrogate.exceedance(X, asked if np.ptp(asked) else float(asked.flat[0]))
+            s = np.asarray(s, dtype=float).reshape(len(X))
+        if np.isnan(s).any():
+            raise RunError("the sampler's surrogate gave NaN as an exceedance; choose another")
+        return np.where(finite, np.clip(s, 0, 1), level != np.inf)
+
+
+def fit(context: Context, surrogate: Surrogate, load: Expression, sign: float, runs: Values) -> Fit:
+    """Fit sign x load to the inputs that matter most. Failed runs are left out."""
+    y, names, text = sign * load(runs), list(drivers(context, [load])), shorten(load.source)
+    if y.ndim != 1:
+        raise RunError(f"the sampler's response, {text}, must give one number a run")
+    kept = np.isfinite(y)
+    X, y = stack(runs, names)[kept], y[kept]
+    if len(y) < fewest_runs(surrogate, len(names)):
+        raise RunError(
+            f"only {len(y)} of the {len(kept):,} pilot runs gave a number for {text}, too few to "
+            "fit. Mend the others, or raise pilot"
+        )
+    if y.min() == y.max():
+        raise RunError(
+            f"{text} is constant: it is {sign * y[0]:.6g} in all {len(y):,} pilot runs, so there "
+            "is nothing to aim at. Check the model, or give the sampler a response that varies"
+        )
+    chosen = strongest(X, y, MOST_COLUMNS)
+    columns = tuple(names[j] for j in chosen)
+    joint = context.inputs.subset(columns)
+    with at(f"fitting {text} to the sampler's pilot"):
+        described = joint if tuple(joint) == columns else None
+        fitted = fit_copy(surrogate, TrainingSet(X[:, chosen], y, described))
+    return Fit(fitted, columns, float(y.min()), float(y.max()))
+
+
+def strongest(X: Array, y: Array, count: int) -> list[int]:
+    """At most `count` columns of X, by forward selection of a sum of cubics in their ranks."""
+    if X.shape[1] <= count:
+        return list(range(X.shape[1]))
+    ranks = X.argsort(axis=0).argsort(axis=0) / len(X) - 0.5
+    chosen: list[int] = []
+
+    def misfit(column: int) -> float:
+        terms = np.hstack([np.vander(ranks[:, j], 4) for j in (*chosen, column)])
+        return float(np.square(y - terms @ np.linalg.lstsq(terms, y)[0]).sum())
+
+    while len(chosen) < count:
+        chosen.append(min((j for j in range(X.shape[1]) if j not in chosen), key=misfit))
+    return sorted(chosen)

@@ -1,0 +1,276 @@
+"""The `sis1` and `sis2` plugins: their options, and the way from the pilot to the batches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from windtail.core.context import Context
+from windtail.core.errors import StudyError, at
+from windtail.core.expression import Expression
+from windtail.core.protocols import Array, Batch, Host, Surrogate
+from windtail.plugins.samplers.sis import equations, pilot
+from windtail.plugins.samplers.sis.aims import Aim, hedged, settled
+from windtail.plugins.samplers.sis.cells import CellDensity, Grid, mixture
+from windtail.plugins.samplers.sis.space import Space
+from windtail.plugins.samplers.sis.targets import Target, facing_failure, is_random, targets
+
+PILOT = 250
+HEDGE = 0.25
+RUNS_A_SITE = 6
+_MOST_GROUPS = 2**16
+
+Levels = float | list[float] | None
+Responses = str | list[str] | None
+Count = Annotated[int, Field(ge=1)]
+Share = Annotated[float, Field(ge=0, lt=1)]
+
+_OPTIONS = """
+    level: the response's level to aim at, or a list with one for each response. By default the
+      failure itself, or a level that the pilot's fit puts a little below the answer.
+    pilot: how many runs to fit first, besides the estimator's samples; 250, or 125 an input.
+    response: what to aim at, or a list, so that one set of runs serves them all. By default the
+      question's, or else the model's output in it.
+    surrogate: any that gives a conditional exceedance; "conditional-gev" by default.
+    defensive: the share of points drawn as the inputs fall. 0 gives the published method.
+    repetitions: the samples are this many equal repetitions, pooled, after one pilot.
+    """
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`importance` weighs each aim's variance."""
+
+    density: CellDensity
+    aims: Sequence[Aim]
+    importance: Array
+
+
+class _Sis(ABC):
+    def __init__(
+        self,
+        host: Host,
+        level: Levels = None,
+        pilot: Count | None = None,
+        response: Responses = None,
+        surrogate: Surrogate | None = None,
+        defensive: Share = 0.1,
+        repetitions: Count = 1,
+    ) -> None:
+        self.levels = [float(value) for value in _listed("level", level)]
+        with at("response"):
+            self.responses = [Expression(text) for text in _listed("response", response)]
+        if len(self.responses) > 1 and len(self.levels) not in (0, len(self.responses)):
+            raise StudyError(
+                f"there are {len(self.responses)} responses, so level must be a list of "
+                f"{len(self.responses)}, one for each, or be left out"
+            )
+        self.surrogate = surrogate or host.create("surrogate", "conditional-gev")
+        self.pilot, self.defensive, self.repetitions = pilot, defensive, repetitions
+        self.needs = tuple(dict.fromkeys(n for r in self.responses for n in r.names))
+
+    def check(self, context: Context) -> None:
+        with at("sampler"):
+            self._check_model(context)
+            loads = self._loads(context)
+            if not loads:
+                raise StudyError("what it is to aim at names no output of the model; name one")
+            for load in loads:
+                load.require([*context.evaluator.outputs, *context.inputs])  # type: ignore[union-attr]
+                if not pilot.drivers(context, [load]):
+                    raise StudyError(
+                        "it chooses values of the model's random inputs, and the model takes none "
+                        'that is a single number. Use "random"'
+                    )
+            if not hasattr(self.surrogate, "exceedance"):
+                raise StudyError(
+                    'its surrogate gives no conditional exceedance. Use "conditional-gev", or '
+                    'give this one noise, as in noise = "normal"'
+                )
+            fewest = pilot.fewest_runs(self.surrogate, len(pilot.drivers(context, loads)))
+            if (runs := self.cost(context)) < fewest:
+                raise StudyError(
+                    f"a pilot of {runs:,} runs is too small to fit: raise pilot to at least "
+                    f"{fewest:,}, and better to {max(PILOT, 2 * fewest):,}"
+                )
+
+    def cost(self, context: Context) -> int:
+        columns = min(len(pilot.drivers(context, self._loads(context))), pilot.MOST_COLUMNS)
+        default = max(PILOT, PILOT * columns // 2, 2 * pilot.fewest_runs(self.surrogate, columns))
+        return self.pilot or getattr(self.surrogate, "runs", None) or default
+
+    def sample(self, context: Context, n: int) -> Iterator[Batch]:
+        self.check(context)
+        self._check_size(n)
+        plan = self._plan(context, n // self.repetitions)
+        for repetition, runs in enumerate(_parts(n, self.repetitions)):
+            yield from self._repetition(context, plan, runs, repetition)
+
+    @abstractmethod
+    def _ratio(self, s: Array, runs: int) -> Array:
+        """q / f for one aim, but for its constant."""
+
+    @abstractmethod
+    def _repetition(self, context: Context, plan: Plan, runs: int, number: int) -> Iterator[Batch]:
+        """Batches of `runs` points in all, each of them a fair sample by itself."""
+
+    def _check_model(self, context: Context) -> None:
+        if context.evaluator is None:
+            raise StudyError(
+                "it chooses where to run a model, and [data] has no runs left to choose. Remove "
+                '[sampler], or add a [surrogate] such as "conditional-gev"'
+            )
+        if context.question.kind == "horizon":
+            raise StudyError("it aims at the load of one run, not at a horizon. Remove [sampler]")
+        if not context.stochastic:
+            raise StudyError(
+                "it needs a stochastic model, which takes a seed, or a surrogate with noise. For "
+                'this deterministic one remove [sampler], and use "importance" or "subset"'
+            )
+
+    def _check_size(self, n: int) -> None:
+        if n < self.repetitions:
+            raise StudyError(
+                f"sampler: {n:,} samples cannot be {self.repetitions:,} repetitions. The "
+                "estimator's samples count the runs of all of them together: raise it"
+            )
+
+    def _targets(self, context: Context) -> list[Target]:
+        return targets(context, self.responses, self.levels)
+
+    def _loads(self, context: Context) -> list[Expression]:
+        crossings = (c for target in self._targets(context) for c in target.crossings)
+        return [c.load for c in crossings if is_random(c.load, context)]
+
+    def _fitted(self, context: Context) -> list[Aim]:
+        """Run the pilot, and fit each load once."""
+        size, spread = self.cost(context), pilot.drivers(context, self._loads(context))
+        points = pilot.design(context.inputs, spread, size, context.rng("points"))
+        with context.progress("pilot runs", size) as advance:
+            runs = context.evaluate(points, advance=advance)
+        wanted = self._targets(context)
+        if self.levels and not self.responses and context.question.limit_state is not None:
+            wanted = [facing_failure(target, context, runs) for target in wanted]
+        loads = {(c.load.source, c.sign): c.load for target in wanted for c in target.crossings}
+        fits = {
+            (text, sign): pilot.fit(context, self.surrogate, load, sign, runs)
+            for (text, sign), load in loads.items()
+            if is_random(load, context)
+        }
+        return [Aim(t, [fits.get((c.load.source, c.sign)) for c in t.crossings]) for t in wanted]
+
+    def _plan(self, context: Context, runs: int) -> Plan:
+        context = context.within("pilot")
+        aims = self._fitted(context)
+        space = Space(context, [name for aim in aims for name in aim.inputs()])
+        nodes = space.nodes()
+        aims = [settled(context, aim, nodes, runs, self.repetitions) for aim in aims]
+        table = {"pilot": self.cost(context), "aims": [aim.details(nodes) for aim in aims]}
+        shares = np.full(len(aims), 1 / len(aims))
+        if self.defensive:
+            aims = [*aims, *(hedged(aim, nodes) for aim in aims)]
+            shares = np.concatenate([(1 - HEDGE) * shares, HEDGE * shares])
+        s = np.array([aim.exceedance(nodes.values) for aim in aims])
+        if not self.defensive:
+            _warn_if_blind(context, float(((s == 0) @ nodes.masses).max()))
+        rough = mixture(nodes.masses, self._ratio(s, runs), shares, self.defensive)
+        grid = Grid.following(nodes.scores, nodes.masses * rough)
+        corners = space.values(grid.vertices())
+        # The root mean square is the best ratio that is constant in a cell.
+        squares = [grid.cell_means(self._ratio(a.exceedance(corners), runs) ** 2) for a in aims]
+        ratios = mixture(grid.masses, np.sqrt(squares), shares, self.defensive)
+        density = CellDensity(grid, ratios, space.axes, context.inputs.dimension)
+        table |= {"largest_weight": 1 / ratios.min(), "density": space.histograms(density)}
+        context.note("sampler", table)
+        return Plan(density, aims, shares / np.maximum(s @ nodes.masses, 1e-100) ** 2)
+
+
+class Sis2(_Sis):
+    __doc__ = (
+        "Importance sampling of a stochastic model: one run at each input, aimed by a pilot.\n"
+        + _OPTIONS
+    )
+
+    def _ratio(self, s: Array, runs: int) -> Array:
+        return equations.sis2_ratio(s)
+
+    def _repetition(self, context: Context, plan: Plan, runs: int, number: int) -> Iterator[Batch]:
+        rng = context.rng("points", number)
+        for size in _parts(runs, -(-runs // context.batch_size)):
+            yield Batch(*plan.density.draw(size, rng))
+
+
+class Sis1(_Sis):
+    __doc__ = (
+        "Importance sampling of a stochastic model: several seeds at each of fewer inputs.\n"
+        + _OPTIONS
+        + "sites: how many different inputs a repetition has; by default a sixth of its runs.\n"
+    )
+
+    def __init__(
+        self,
+        host: Host,
+        level: Levels = None,
+        pilot: Count | None = None,
+        response: Responses = None,
+        surrogate: Surrogate | None = None,
+        defensive: Share = 0.1,
+        repetitions: Count = 1,
+        sites: Annotated[int, Field(ge=10)] | None = None,
+    ) -> None:
+        super().__init__(host, level, pilot, response, surrogate, defensive, repetitions)
+        self.sites = sites
+
+    def _check_size(self, n: int) -> None:
+        super()._check_size(n)
+        if (self.sites or 0) > (runs := n // self.repetitions):
+            raise StudyError(
+                f"sampler: each of the {self.sites:,} sites needs a run, and a repetition has "
+                f"only {runs:,}. Lower sites, or raise the estimator's samples"
+            )
+
+    def _ratio(self, s: Array, runs: int) -> Array:
+        return equations.sis1_ratio(s, runs)
+
+    def _repetition(self, context: Context, plan: Plan, runs: int, number: int) -> Iterator[Batch]:
+        """Each batch holds whole sites and shares its own runs among them, which keeps it fair."""
+        sites = self.sites or max(runs // RUNS_A_SITE, min(runs, 30))
+        batches = min(-(-runs // context.batch_size), sites)
+        rng, first = context.rng("points", number), number * (sites + 1)
+        for count, size in zip(_parts(sites, batches), _parts(runs, batches), strict=True):
+            points, weights = plan.density.draw(count, rng)
+            values = context.inputs.from_normal(points)
+            s = np.array([aim.exceedance(values) for aim in plan.aims])
+            if self.defensive or len(s) > 1:
+                shares = equations.optimal_shares(s, plan.importance, weights)
+            else:
+                shares = equations.published_shares(s[0], runs)
+            seeds = equations.allocate(shares, size)
+            site = np.repeat(np.arange(count), seeds)
+            weights = weights / seeds * (size / count)  # Eq. 5, as a mean over the runs.
+            yield Batch(points[site], weights[site], (first + site) % _MOST_GROUPS)
+            first += count
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    if isinstance(value, list) and not value:
+        raise StudyError(f"{name} is an empty list; leave it out for the default")
+    return [] if value is None else value if isinstance(value, list) else [value]
+
+
+def _parts(total: int, count: int) -> list[int]:
+    """Nearly equal whole numbers that sum to `total`, the larger ones first."""
+    return [total // count + (part < total % count) for part in range(count)]
+
+
+def _warn_if_blind(context: Context, share: float) -> None:
+    if share > 0:
+        context.warn(
+            "inputs-ruled-out",
+            f"The pilot's fit rules the level out for {100 * share:.3g}% of the inputs, and with "
+            "defensive = 0 no run goes there. If the fit is wrong, the answer is too low and its "
+            "interval does not show it. Remove defensive = 0.",
+        )

@@ -1,0 +1,86 @@
+"""The axes of standard normal space along which the density is shaped, and sums over them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from windtail.core.context import Context
+from windtail.core.errors import ParameterError
+from windtail.core.protocols import Array, Values
+from windtail.plugins.samplers.sis.cells import REACH, CellDensity
+from windtail.plugins.samplers.sis.pilot import scalars
+
+MOST_AXES = 6
+_CHECKED_REACH = 4.5
+_DRAWS = 20_000
+_BINS = 30
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Scores along the axes, `(n, d)`, the inputs there, and the probability each stands for."""
+
+    scores: Array
+    values: Values
+    masses: Array
+
+
+class Space:
+    """The normals behind the inputs `names`, the earliest names first if there are too many."""
+
+    def __init__(self, context: Context, names: Sequence[str]) -> None:
+        self.context, self.names = context, tuple(dict.fromkeys(names))
+        inputs = context.inputs
+        behind = inputs.ancestry(self.names)
+        # A correlated input's score is mixed from the normals of earlier correlated ones.
+        order = list(inputs.variables)
+        linked = set(behind)
+        for _ in order:
+            linked |= {min(pair, key=order.index) for pair in inputs.copula if linked & set(pair)}
+        found = scalars(inputs, linked)
+        ranked = [name for name in dict.fromkeys([*self.names, *found]) if name in found]
+        self.axes = sorted(found[name] for name in ranked[:MOST_AXES])
+
+    def values(self, scores: Array) -> Values:
+        """The named inputs at `scores`, `(n, d)`. Every other normal falls at random."""
+        inputs, size = self.context.inputs, max(2**20 // self.context.inputs.dimension, 1)
+        rng, pieces = self.context.rng("other normals"), []
+        for start in range(0, len(scores), size):
+            piece = scores[start : start + size]
+            points = rng.standard_normal((inputs.dimension, len(piece))).T
+            points[:, self.axes] = piece
+            try:
+                values = inputs.from_normal(points)
+            except ParameterError:  # The inputs need only be valid as far out as the host checks.
+                values = inputs.from_normal(np.clip(points, -_CHECKED_REACH, _CHECKED_REACH))
+            pieces.append([values[name] for name in self.names])
+        columns = zip(self.names, zip(*pieces, strict=True), strict=True)
+        return {name: np.concatenate(column) for name, column in columns}
+
+    def nodes(self) -> Nodes:
+        """Evenly filled, but wider than the inputs fall, so that rare events are among them."""
+        from scipy.stats import qmc
+
+        d = len(self.axes)
+        spread = 1 + 2 / np.sqrt(d)
+        sobol = qmc.Sobol(d, rng=self.context.rng("nodes")).random_base2(min(8 + 2 * d, 14))
+        scores = spread * ndtri(sobol + 2.0**-31)
+        scores = scores[np.abs(scores).max(axis=1) < REACH]
+        masses = np.exp(0.5 * (spread**-2 - 1) * np.square(scores).sum(axis=1))
+        return Nodes(scores, self.values(scores), masses / masses.sum())
+
+    def histograms(self, density: CellDensity) -> dict[str, dict[str, Array]]:
+        """Each input's density as stated and as sampled, to draw one against the other."""
+        points, weights = density.on_axes(_DRAWS, self.context.rng("histograms"))
+        values, tables = self.values(points), {}
+        for name in scalars(self.context.inputs, self.names):
+            counts, edges = np.histogram(values[name], _BINS)
+            scale = _DRAWS * np.diff(edges)
+            tables[name] = {
+                "value": (edges[1:] + edges[:-1]) / 2,
+                "stated": np.histogram(values[name], edges, weights=weights)[0] / scale,
+                "sampled": counts / scale,
+            }
+        return tables
