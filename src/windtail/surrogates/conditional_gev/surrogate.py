@@ -1,0 +1,162 @@
+"""The `conditional-gev` surrogate."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from scipy.special import kolmogorov
+
+from windtail.core.errors import RunError, StudyError
+from windtail.core.extremes import from_reduced, to_reduced
+from windtail.core.protocols import Array
+from windtail.core.streams import Streams, seeded_uniform
+from windtail.surrogates.arrays import Count, Sample, Shapes, effective_runs, fitted, per_row
+
+MOST_INPUTS = 8
+_REPLICATES = 20
+_ROWS = 8192
+_EVIDENCE_FOR_SHAPE = 2.0
+_TAIL = 0.05
+
+
+@dataclass(frozen=True)
+class _Fit:
+    trend: Any
+    shapes: Shapes
+    box: Array
+    report: dict[str, Any]
+
+
+class ConditionalGEV:
+    """A GEV whose location, scale and shape are smooth in the inputs: a random simulator's stand-in.
+
+    shape: "constant", "varying", or "auto", which lets it vary where the runs support that.
+    runs: how many training runs to make.
+    """
+
+    stochastic = True
+
+    def __init__(
+        self, shape: Literal["auto", "constant", "varying"] = "auto", runs: Count | None = None
+    ) -> None:
+        self.shape = shape
+        self.runs = runs
+        self._fit: _Fit | None = None
+
+    def minimum_runs(self, columns: int) -> int:
+        from windtail.surrogates.conditional_gev.trend import fewest_runs
+
+        if columns > MOST_INPUTS:
+            raise StudyError(
+                f"a conditional GEV takes at most {MOST_INPUTS} inputs, and has {columns}. Let the "
+                'model draw the minor ones from its seed, or use "pce" with noise'
+            )
+        return fewest_runs(columns)
+
+    def fit(self, X: Any, y: Any, *, inputs: Any = None, sample_weight: Any = None) -> Self:
+        """The fit does not depend on the distribution of the inputs."""
+        from windtail.surrogates.conditional_gev.trend import gev_trend
+
+        sample = Sample.of(X, y, sample_weight)
+        if sample.Y.shape[1] != 1:
+            raise StudyError("a conditional GEV fits one output; fit a copy to each column of y")
+        sample.require(self.minimum_runs(sample.X.shape[1]), "a conditional GEV", "Make more runs")
+        X, y, weights = sample.X[sample.used], sample.Y[sample.used, 0], sample.weights[sample.used]
+        if np.ptp(y) <= 1e-12 * np.abs(y).max():
+            raise StudyError(
+                f"the response is constant, {y[0]:g} in every run, so there is no scatter to fit. "
+                "Check the output's name, and that the model uses its inputs and its seed"
+            )
+        weights = weights * effective_runs(weights) / weights.sum()
+        choices = {"auto": (False, True), "constant": (False,), "varying": (True,)}[self.shape]
+        trends = {varying: gev_trend(X, y, weights, varying) for varying in choices}
+        varying = max(
+            trends,
+            key=lambda v: (
+                trends[v].posterior.converged,
+                trends[v].posterior.evidence - _EVIDENCE_FOR_SHAPE * v,
+            ),
+        )
+        trend = trends[varying]
+        if not np.isfinite(trend.posterior.evidence):
+            raise RunError("no GEV could be fitted to the runs. Check them for outliers")
+        loc, scale, shape = trend.parameters(trend.designs(X))
+        report = {
+            "converged": trend.posterior.converged,
+            "shape_varies": varying,
+            "shape_range": [shape.min(), shape.max()],
+            "scale_range": [scale.min(), scale.max()],
+            "degrees_of_freedom": trend.posterior.freedom.sum(),
+            "goodness_of_fit": goodness_of_fit(_exceedance(y, loc, scale, shape), weights),
+        }
+        self._fit = _Fit(trend, sample.shapes, np.array([X.min(axis=0), X.max(axis=0)]), report)
+        return self
+
+    def parameters(self, X: Any) -> Array:
+        """Location, scale and shape at each row, `(3, n)`. A shape above zero is a heavy tail."""
+        fit = fitted(self._fit)
+        return Shapes(fit.shapes.columns, (3,)).apply(lambda rows: self._at(rows).T, X).T
+
+    def predict(self, X: Any) -> Array:
+        """The conditional median, which exists for every shape."""
+        return fitted(self._fit).shapes.apply(lambda rows: self._quantile(rows, 0.5), X)
+
+    def simulate(self, X: Any, seed: Any) -> Array:
+        """A draw for each row that depends on that row and its seed alone."""
+        shapes = fitted(self._fit).shapes
+        seeds = per_row("seed", seed, (len(shapes.points(X)),))
+        return shapes.apply(lambda rows, own: self._quantile(rows, seeded_uniform(own)), X, seeds)
+
+    def exceedance(self, X: Any, level: Any) -> Array:
+        """P(y > level) at each row; `level` is one number, or one a row."""
+        shapes = fitted(self._fit).shapes
+        levels = per_row("level", level, (len(shapes.points(X)),))
+        return shapes.apply(lambda rows, own: _exceedance(own, *self._at(rows)), X, levels)
+
+    def domain(self, X: Any) -> Array:
+        """Whether each row lies within the range of the runs in every input."""
+        fit = fitted(self._fit)
+        X = fit.shapes.points(X)
+        return np.all((fit.box[0] <= X) & (fit.box[1] >= X), axis=1)
+
+    def replicates(self) -> list[Self]:
+        """Copies whose coefficients are drawn from the fit's own uncertainty."""
+        fit, copies = fitted(self._fit), []
+        for mode in fit.trend.posterior.draws(Streams(0).rng("replicates"), _REPLICATES):
+            trend = replace(fit.trend, posterior=replace(fit.trend.posterior, mode=mode))
+            copies.append(copy.copy(self))
+            copies[-1]._fit = replace(fit, trend=trend)
+        return copies
+
+    def details(self) -> dict[str, Any]:
+        return copy.deepcopy(fitted(self._fit).report)
+
+    def _at(self, X: Array) -> Array:
+        trend = fitted(self._fit).trend
+        blocks = (X[start : start + _ROWS] for start in range(0, len(X), _ROWS))
+        return np.hstack([trend.parameters(trend.designs(block)) for block in blocks])
+
+    def _quantile(self, X: Array, p: Array | float) -> Array:
+        loc, scale, shape = self._at(X)
+        return loc + scale * from_reduced(-np.log(-np.log(p)), shape)
+
+
+def _exceedance(level: Array, loc: Array, scale: Array, shape: Array) -> Array:
+    z = np.clip((level - loc) / scale, -1e100, 1e100)
+    return -np.expm1(-np.exp(-np.maximum(to_reduced(z, shape), -700)))
+
+
+def goodness_of_fit(exceedances: Array, weights: Array) -> dict[str, float]:
+    """Kolmogorov's test that the runs' fitted exceedances are uniform, and a count in the tail.
+
+    The parameters come from the same runs, so the p-value is too high rather than too low.
+    """
+    order, n = np.argsort(exceedances), weights.sum()
+    reached, expected = np.cumsum(weights[order]) / n, exceedances[order]
+    distance = max(np.max(reached - expected), np.max(expected - reached + weights[order] / n))
+    return {
+        "ks_statistic": float(distance),
+        "p_value": float(kolmogorov(distance * np.sqrt(n))),
+        "share_above_95_percent": float(weights @ (exceedances < _TAIL) / n),
+    }
