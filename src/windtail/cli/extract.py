@@ -1,0 +1,72 @@
+"""Simulator output files to a table of statistics, a row a file."""
+
+import csv
+import glob
+import io
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from windtail.core.channels import find, read_table, reader_for, series, statistic
+from windtail.core.errors import StudyError, at
+from windtail.core.protocols import Reader
+from windtail.registry.builder import Builder
+from windtail.registry.catalog import Registry
+
+_STATISTICS = ("mean", "std", "min", "max")
+_NOT_PLAIN = tuple("=+-@\t\r#!%")
+"""First characters that a spreadsheet takes for a formula, or a table's reader for a comment."""
+
+
+def extract(files: Sequence[str | Path], channels: Sequence[str | int], skip: float = 0) -> str:
+    """CSV text with the columns `file` and, for each channel, its mean, std, min and max."""
+    if not files or not channels:
+        raise StudyError("give at least one file, and a channel with --channel NAME")
+    if not 0 <= skip < math.inf:
+        raise StudyError(f"--skip must be a number of seconds, at least 0, not {skip}")
+    names = list(dict.fromkeys(map(str, channels)))
+    host = Builder(Registry(), Path.cwd())
+    readers: dict[str, Reader] = {}
+    first: dict[str, tuple[Path, str]] = {}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["file", *(_as_text(f"{n}_{kind}") for n in names for kind in _STATISTICS)])
+    for path in _paths(files):
+        with at(str(path)):
+            if not path.is_file():
+                raise StudyError("it is a folder" if path.is_dir() else "there is no such file")
+            if path.suffix not in readers:
+                readers[path.suffix] = reader_for(host, path)
+            table = read_table(readers[path.suffix], path)
+            row: list[str | float] = [_as_text(str(path))]
+            for name in names:
+                key = find(table, name)
+                values = series(table, key, skip)
+                if name.isdecimal():
+                    _check_same(name, key, *first.setdefault(name, (path, key)))
+                row += [statistic(values, kind) for kind in _STATISTICS]
+        writer.writerow(row)
+    return text.getvalue()
+
+
+def _check_same(index: str, key: str, first_file: Path, first_key: str) -> None:
+    if key.casefold() != first_key.casefold():
+        raise StudyError(
+            f"channel {index} is {key!r} here but {first_key!r} in {first_file}. Ask for it by "
+            "name, or extract these files apart"
+        )
+
+
+def _paths(files: Sequence[str | Path]) -> Iterator[Path]:
+    """Patterns are expanded here too, as Windows leaves that to the program. A HAWC2 run that
+    is named by both of its files is one run."""
+    paths: list[Path] = []
+    for file in map(str, files):
+        found = [] if Path(file).exists() else sorted(glob.glob(file))  # noqa: PTH207
+        paths += map(Path, found or [file])
+    headers = {path.with_suffix("") for path in paths if path.suffix.lower() == ".sel"}
+    return (p for p in paths if p.suffix.lower() != ".dat" or p.with_suffix("") not in headers)
+
+
+def _as_text(cell: str) -> str:
+    return f"'{cell}" if cell.startswith(_NOT_PLAIN) else cell

@@ -1,0 +1,132 @@
+"""A simulator's output file as channels in time, and the statistics of one channel."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path, PurePath
+
+import numpy as np
+
+from windtail.core.errors import StudyError, blaming, shorten, unknown
+from windtail.core.protocols import Array, Host, Reader, Table
+
+REDUCTIONS: dict[str, Callable[[Array], float]] = {
+    "max": np.max,
+    "min": np.min,
+    "absmax": lambda values: np.abs(values).max(),
+    "mean": np.mean,
+    "std": np.std,
+}
+
+_UNIT = re.compile(r"_?(\[[^][]*\]|\([^()]*\))$")
+_ROUNDING = 0.01
+"""The share of a step by which a time may fall short, since files keep steps in 32 bits."""
+
+
+def reader_for(host: Host, file: PurePath) -> Reader:
+    """The reader that is named as the file's suffix, or else the one for text tables."""
+    try:
+        return host.create("reader", file.suffix[1:].lower())
+    except StudyError as error:
+        if not str(error).startswith("unknown reader"):
+            raise
+    return host.create("reader", "csv")
+
+
+def read_table(reader: Reader, path: Path) -> Table:
+    with blaming("its reader", StudyError):
+        table = reader.read(path)
+        if not isinstance(table, Table):
+            table = Table({name: np.asarray(column) for name, column in dict(table).items()})
+        lengths = {len(column) for column in table.columns.values()}
+    if len(lengths) != 1 or 0 in lengths:
+        raise StudyError("it has no rows, or its channels differ in length")
+    return table
+
+
+def find(table: Table, channel: str | int) -> str:
+    """The column for a name, which may differ in case, spaces or unit, or for an index from 0."""
+    if isinstance(channel, int) or re.fullmatch(r"[0-9]{1,9}", channel):
+        keys = _in_file_order(table)
+        if int(channel) >= len(keys):
+            raise StudyError(f"there is no channel {channel}; it has 0 to {len(keys) - 1}")
+        return keys[int(channel)]
+    names = list(dict.fromkeys([*table.columns, *table.problems]))
+    wanted = _folded(channel)
+    found = (
+        [name for name in names if name == channel]
+        or [name for name in names if _folded(name) == wanted]
+        or [name for name in names if _UNIT.sub("", _folded(name)) == wanted]
+        or [name for name in names if wanted == _folded(f"{name}_[{table.units.get(name)}]")]
+    )
+    if not found:
+        raise StudyError(unknown("channel", channel, names))
+    if len(found) > 1:
+        raise StudyError(f"{channel!r} could be {found[0]!r} or {found[1]!r}; say which")
+    return found[0]
+
+
+def series(table: Table, key: str, skip: float = 0, until: float | None = None) -> Array:
+    """A column's values from the time `skip` on, all finite. The record must reach `until`."""
+    start = 0
+    if skip or until is not None:
+        time = _time(table)
+        slack = _ROUNDING * (step := (time[-1] - time[0]) / max(len(time) - 1, 1))
+        if until is not None and time[-1] < until - step - slack:
+            raise StudyError(f"it is cut short: it ends at time {time[-1]:g}, before {until:g}")
+        start = int(np.searchsorted(time, skip - slack)) if skip else 0
+        if start == len(time):
+            raise StudyError(
+                f"it ends at time {time[-1]:g}, so skipping to {skip:g} leaves nothing"
+            )
+    return _finite(table, key, start)
+
+
+def statistic(values: Array, reduction: str) -> float:
+    with np.errstate(all="ignore"):
+        value = float(REDUCTIONS[reduction](values))
+    if not np.isfinite(value):
+        raise StudyError(f"its values are too large to have a {reduction}")
+    return value
+
+
+def _finite(table: Table, key: str, start: int = 0) -> Array:
+    if key in table.problems:
+        raise StudyError(table.problems[key])
+    cells = np.asarray(table.columns[key])[start:]
+    if cells.dtype.kind in "fiub":
+        good = np.isfinite(cells)
+    else:
+        good = np.array([isinstance(cell, int | float) and np.isfinite(cell) for cell in cells])
+    if not good.all():
+        row = start + int(good.argmin())
+        place = f"step {row + 1}" if table.lines is None else f"line {table.lines[row]}"
+        held = str(cells[row - start])
+        held = {"nan": "NaN or no value", "inf": "infinity"}.get(held.lstrip("-"), shorten(held))
+        raise StudyError(f"{place}: channel {key!r} holds {held}, where a number must be")
+    return cells.astype(float)
+
+
+def _time(table: Table) -> Array:
+    """The channel that is called time, or else the first."""
+    named = (key for key in table.columns if _UNIT.sub("", _folded(key)) == "time")
+    key = next(named, next(iter(table.columns)))
+    time = _finite(table, key)
+    if (time[1:] < time[:-1]).any() or (len(time) > 1 and time[-1] == time[0]):
+        raise StudyError(f"`skip` and `until` need the time, but channel {key!r} does not rise")
+    return time
+
+
+def _in_file_order(table: Table) -> list[str]:
+    """Without the extra names in a text table: a repeated one's, and a date joined to a time."""
+    keys: list[str] = []
+    for key, column in table.columns.items():
+        again = keys and key == f"column {len(keys)}"
+        if again and np.array_equal(column.astype(str), table.columns[keys[-1]].astype(str)):
+            keys[-1] = key
+        elif key != " ".join(keys[-2:]) or column.dtype.kind == "f":
+            keys.append(key)
+    return keys
+
+
+def _folded(name: str) -> str:
+    return "".join(name.split()).casefold()

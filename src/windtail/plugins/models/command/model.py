@@ -1,0 +1,146 @@
+"""The `command` model: one run from its folder to its outputs."""
+
+import math
+import os
+import shlex
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from windtail.core.errors import RunError, StudyError, WindtailError, at, shorten
+from windtail.core.protocols import Host
+from windtail.plugins.models.command.folders import Work, remove
+from windtail.plugins.models.command.lifeline import end_all, execute
+from windtail.plugins.models.command.outputs import Outputs
+from windtail.plugins.models.command.placeholders import PLACES, places, spelled
+from windtail.plugins.models.command.programs import Call
+from windtail.plugins.models.command.template import Template
+
+LOG = "windtail.log"
+_TAIL = 2000
+
+
+class Command:
+    """A simulator, run in a fresh copy of a template folder with {{input}} and {{seed}} filled in.
+
+    commands: argument lists, run in turn with no shell, as in [["openfast", "case.fst"]].
+      {{python}} is this Python, and {{study}} is the study's folder.
+    outputs: by name, a file that holds one number, or a table of `file`, `channel`, `reduction`
+      (max, min, absmax, mean or std), `skip`, `until` and `reader`.
+    template: the folder to copy. Without one, each run starts in an empty folder.
+    timeout: the seconds that one try may take, all its commands together.
+    retries: how many more tries a failed run gets.
+    work: where the runs' folders are made; by default "work" beside the study.
+    keep: keep the folder of every try, not only that of a run that fails.
+    """
+
+    vectorized = False
+
+    def __init__(
+        self,
+        host: Host,
+        commands: list[list[str]] | list[str],
+        outputs: dict[str, str | dict[str, Any]],
+        template: Path | None = None,
+        timeout: Annotated[float, Field(gt=0)] | None = None,
+        retries: Annotated[int, Field(ge=0)] = 0,
+        work: Path | None = None,
+        keep: bool = False,
+    ) -> None:
+        self.study = host.folder.absolute()
+        self.timeout, self.retries, self.keep = timeout, retries, keep
+        self.work = Work((work or self.study / "work").absolute())
+        if self.work.folder.is_file():
+            raise StudyError(f"work must be a folder, but {self.work.folder} is a file")
+        if template and self.work.folder.resolve().is_relative_to(template.resolve()):
+            raise StudyError(
+                f"the template holds the work folder, {self.work.folder}. Give the simulator's "
+                "files a folder of their own"
+            )
+        self.results = Outputs(outputs, host)
+        with at("template"):
+            self.template = Template(template and template.absolute(), {*self.results.files(), LOG})
+        with at("commands"):
+            lists: Any = commands if commands and not isinstance(commands[0], str) else [commands]
+            self.calls = [Call(words, self.template, self.study) for words in lists]
+        names = [*self.template.names, *(name for call in self.calls for name in call.names)]
+        self.inputs = tuple(name for name in dict.fromkeys(names) if name not in (*PLACES, "seed"))
+        self.stochastic = "seed" in names
+        self.outputs = tuple(outputs)
+        if not self.inputs and not self.stochastic:
+            raise StudyError(
+                "every run would be the same. Write an input's name in double braces, as in {{u}} "
+                "or {{seed}}, in a text file of the template or in an argument"
+            )
+
+    def identity(self) -> Any:
+        calls = [call.identity() for call in self.calls]
+        return "command", self.template.identity(), calls, self.results.identity()
+
+    def __call__(self, /, **values: Any) -> dict[str, float]:
+        with self.work.flag() as flag:
+            tries = 0
+            while True:
+                tries += 1
+                folder = flag.with_name(flag.stem + (f"-try{tries}" if tries > 1 else ""))
+                kept = self.keep
+                try:
+                    return self._try(folder, values, flag)
+                except (WindtailError, OSError) as error:
+                    if not flag.exists():
+                        raise RunError("the run was stopped, as its study has ended") from None
+                    if tries > self.retries:
+                        kept = True
+                        raise RunError(_failure(error, folder, tries)) from None
+                finally:
+                    if not kept:
+                        remove(folder)
+
+    def close(self) -> None:
+        """Stop the runs under way. The model can be used again afterwards."""
+        stopped = self.work.withdraw()
+        end_all(self.work.prefix)
+        self.work.tidy([] if self.keep else stopped)
+
+    def _try(self, folder: Path, values: Mapping[str, Any], flag: Path) -> dict[str, float]:
+        folder.mkdir()
+        filling = {**values, **places(self.study)}
+        with (folder / LOG).open("ab", buffering=0) as log:
+            log.write("".join(f"# {k} = {spelled(k, v)}\n" for k, v in values.items()).encode())
+            self.template.copy(folder, filling)
+            deadline = time.monotonic() + (self.timeout or math.inf)
+            for call in self.calls:
+                arguments = call.arguments(folder, filling)
+                log.write(f"$ {shlex.join(arguments)}\n".encode(errors="backslashreplace"))
+                start = log.seek(0, os.SEEK_END)
+                if not flag.exists():
+                    raise RunError("stopped")
+                status = execute(arguments, folder, log, deadline, flag.exists)
+                if status != 0:
+                    ending = _ending(status, self.timeout)
+                    words = shorten(" ".join(call.words))
+                    raise RunError(f"{words} {ending}{_last_words(folder / LOG, start)}")
+        return self.results.read(folder)
+
+
+def _ending(status: int | None, timeout: float | None) -> str:
+    if status is None:
+        return f"was ended at the timeout of {timeout or 0:g} s"
+    return f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+
+
+def _last_words(log: Path, start: int) -> str:
+    with log.open("rb") as file:
+        file.seek(max(start, file.seek(0, os.SEEK_END) - _TAIL))
+        lines = file.read().decode(errors="replace").strip().splitlines()
+    return f", after printing {shorten(lines[-1].strip(), 200)}" if lines else ""
+
+
+def _failure(error: Exception, folder: Path, tries: int) -> str:
+    cause = f"{error}, in the last of {tries} tries" if tries > 1 else str(error)
+    if not (folder / LOG).exists():
+        return cause
+    return f"{cause.rstrip('.')}; its folder is kept, with the log {folder / LOG}"

@@ -1,0 +1,117 @@
+"""A run's outputs: which file holds each, and how it becomes one number."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
+
+from windtail.core.channels import REDUCTIONS, find, read_table, reader_for, series, statistic
+from windtail.core.errors import StudyError, at, check_keys, shorten, unknown
+from windtail.core.expression import check_name
+from windtail.core.protocols import Host, Reader, Table
+from windtail.plugins.models.command.placeholders import has_any
+from windtail.plugins.readers.decoding import read_text
+from windtail.plugins.readers.record import fortran_number
+
+_KEYS = ("file", "channel", "reduction", "skip", "until", "reader")
+_COMPANIONS = {".sel": ".dat", ".dat": ".sel"}
+
+
+@dataclass(frozen=True)
+class _Output:
+    file: str
+    channel: str | int | None = None
+    reduction: str = "max"
+    skip: float = 0.0
+    until: float | None = None
+    reader: Any = None
+    """As the study gives it; None to go by the suffix."""
+
+
+class Outputs:
+    def __init__(self, tables: Mapping[str, str | Mapping[str, Any]], host: Host) -> None:
+        if not tables:
+            raise StudyError('outputs is empty; write outputs = { load = "result.txt" }')
+        self.outputs: dict[str, _Output] = {}
+        self.readers: dict[str, Reader] = {}
+        for name, table in tables.items():
+            with at(f"outputs.{name}"):
+                check_name(name)
+                output = _checked({"file": table} if isinstance(table, str) else table)
+                self.outputs[name] = output
+                if output.reader is not None:
+                    self.readers[name] = host.create("reader", output.reader)
+                elif output.channel is not None:
+                    self.readers[name] = reader_for(host, PurePosixPath(output.file))
+
+    def files(self) -> set[str]:
+        """Those that a run must write itself. HAWC2's come in pairs."""
+        named = {PurePosixPath(output.file) for output in self.outputs.values()}
+        pairs = {p.with_suffix(_COMPANIONS.get(p.suffix.lower(), p.suffix)) for p in named}
+        return {str(path) for path in named | pairs}
+
+    def identity(self) -> Any:
+        return {name: vars(output) for name, output in self.outputs.items()}
+
+    def read(self, folder: Path) -> dict[str, float]:
+        tables: dict[tuple[str, str], Table] = {}
+        values = {}
+        for name, output in self.outputs.items():
+            with at(output.file):
+                path = folder / output.file
+                if not path.is_file():
+                    raise StudyError("the commands did not write this file")
+                if output.channel is None:
+                    values[name] = _one_number(path)
+                    continue
+                if (source := (output.file, repr(output.reader))) not in tables:
+                    tables[source] = read_table(self.readers[name], path)
+                table = tables[source]
+                kept = series(table, find(table, output.channel), output.skip, output.until)
+                values[name] = statistic(kept, output.reduction)
+        return values
+
+
+def _checked(table: Mapping[str, Any]) -> _Output:
+    check_keys(table, _KEYS)
+    given = {**table, "file": _inside(table.get("file"))}
+    channel = given.get("channel")
+    if channel is None:
+        if len(table) > 1 or PurePosixPath(given["file"]).suffix.lower() in (".outb", ".sel"):
+            raise StudyError("channel is missing; only a file that holds one number needs none")
+    elif not ((type(channel) is str and channel) or (type(channel) is int and channel >= 0)):
+        raise StudyError(f"channel must be a name or an index from 0, not {shorten(channel)}")
+    if given.get("reduction", "max") not in list(REDUCTIONS):
+        raise StudyError(unknown("reduction", given["reduction"], REDUCTIONS))
+    for key in given.keys() & {"skip", "until"}:
+        value = given[key]
+        if isinstance(value, bool) or not (
+            isinstance(value, int | float) and 0 <= value < math.inf
+        ):
+            raise StudyError(f"{key} must be a time in seconds, at least 0, not {shorten(value)}")
+        given[key] = float(value)
+    if given.get("skip", 0) > given.get("until", math.inf):
+        raise StudyError("skip is later than until")
+    return _Output(**given)
+
+
+def _inside(file: Any) -> str:
+    if not isinstance(file, str):
+        raise StudyError('file must be the name of a file that a run writes, such as "case.outb"')
+    path = PureWindowsPath(file)  # It takes either kind of slash.
+    if path.anchor or ".." in path.parts or not path.parts or has_any(file):
+        raise StudyError(f"file must be a fixed path inside the run's folder, not {shorten(file)}")
+    return path.as_posix()
+
+
+def _one_number(path: Path) -> float:
+    text = read_text(path, None, []).strip()
+    if not text:
+        raise StudyError("it is empty")
+    value = fortran_number(text)
+    if value is None:
+        raise StudyError(f"it holds {shorten(text)}, not one number. For a table, give `channel`")
+    if not math.isfinite(value):
+        raise StudyError(f"it holds {'NaN' if math.isnan(value) else 'infinity'}")
+    return value

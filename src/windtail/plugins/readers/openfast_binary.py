@@ -1,0 +1,101 @@
+"""OpenFAST's and FAST's binary output."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from windtail.core.errors import StudyError
+from windtail.core.protocols import Array, Table
+from windtail.plugins.readers.openfast import bare_unit
+from windtail.plugins.readers.record import Steps, as_table
+
+_PACKED_TIME, _UNPACKED, _NAME_LENGTH = 1, 3, 4
+
+
+class OpenfastBinary:
+    """OpenFAST's or FAST's binary output (.outb), in formats 1 to 4."""
+
+    def read(self, path: Path) -> Table:
+        with path.open("rb") as file, np.errstate(all="ignore"):
+            return _table(_Fields(file, path.stat().st_size))
+
+
+class _Fields:
+    """Little-endian fields in turn. None is allocated unless the file is long enough for it."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self.file, self.size = file, size
+
+    def take(self, what: str, kind: str, count: int = 1) -> Array:
+        length = count * np.dtype(kind).itemsize
+        raw = self.file.read(length) if 0 <= length <= self.size - self.file.tell() else None
+        if raw is None or len(raw) != length:
+            raise StudyError(
+                f"it is cut short or damaged: its {self.size:,} bytes cannot hold {what}"
+            )
+        return np.frombuffer(raw, f"<{kind}")
+
+    def texts(self, what: str, length: int, count: int) -> list[str]:
+        raw = self.take(what, "u1", length * count).tobytes()
+        return [_decoded(raw[start : start + length]) for start in range(0, len(raw), length)]
+
+    def expect(self, what: str, length: int) -> None:
+        """The rest of the file must be just this long."""
+        if gap := self.file.tell() + length - self.size:
+            state = "cut short" if gap > 0 else "damaged"
+            raise StudyError(
+                f"it is {state}: it is {abs(gap):,} byte{'s' * (abs(gap) > 1)} "
+                f"{'short of' if gap > 0 else 'longer than'} the {what} that its header states"
+            )
+
+
+def _table(fields: _Fields) -> Table:
+    kind = int(fields.take("a header", "i2")[0])
+    if not 1 <= kind <= 4:
+        raise StudyError(f"it is not OpenFAST binary output: its format id is {kind}, not 1 to 4")
+    width = int(fields.take("a header", "i2")[0]) if kind == _NAME_LENGTH else 10
+    channels, steps = fields.take("a header", "i4", 2).tolist()
+    if width < 1 or channels < 1 or steps < 1:
+        raise StudyError(
+            f"it is empty or damaged: its header states {channels:,} channels, {steps:,} time "
+            f"steps and names of {width} letters"
+        )
+    first, second = fields.take("a header", "f8", 2)
+    stated = f"the {channels:,} channels that its header states"
+    if kind != _UNPACKED:
+        scales, offsets = fields.take(stated, "f4", 2 * channels).reshape(2, -1, 1).astype(float)
+    fields.take("its description", "u1", int(fields.take("a header", "i4")[0]))
+    stored, size = ("f8", 8) if kind == _UNPACKED else ("i2", 2)
+    fields.expect(
+        f"{steps:,} steps of {channels:,} channels",
+        2 * width * (channels + 1) + steps * (channels * size + 4 * (kind == _PACKED_TIME)),
+    )
+    names = fields.texts(stated, width, channels + 1)
+    units = [bare_unit(unit) for unit in fields.texts(stated, width, channels + 1)]
+    values = np.empty((channels + 1, steps))
+    if kind == _PACKED_TIME:
+        values[0] = (fields.take("its times", "i4", steps) - second) / first
+    else:
+        values[0] = first + second * np.arange(steps)
+    values[1:] = fields.take("its values", stored, steps * channels).reshape(steps, -1).T
+    faults = {}
+    if not np.isfinite(values[0]).all() or (steps > 1 and values[0, -1] <= values[0, 0]):
+        faults[0] = "is damaged: its times do not rise"
+    if kind != _UNPACKED:
+        values[1:] -= offsets
+        values[1:] /= scales
+        for i in np.flatnonzero(~np.isfinite(scales + offsets) | (scales == 0)).tolist():
+            faults[i + 1] = (
+                f"cannot be unpacked: its scale is {scales[i, 0]:g} and its offset is "
+                f"{offsets[i, 0]:g}"
+            ).replace("nan", "NaN")
+    values[list(faults)] = np.nan
+    return as_table(Steps(values, faults), names, units)
+
+
+def _decoded(raw: bytes) -> str:
+    try:
+        return raw.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").strip(" \0")

@@ -1,0 +1,104 @@
+"""A simulator's record as a table: channels whose names may repeat, and steps written as text."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from windtail.core.errors import StudyError, shorten
+from windtail.core.protocols import Array, Table
+
+_FORTRAN = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([-+]?\d+)|([-+]\d{3}))?")
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
+_LISTED = 6
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Values, `(channels, steps)`; why a channel cannot be used, by index; each step's line."""
+
+    values: Array
+    faults: Mapping[int, str] = field(default_factory=dict)
+    lines: Array | None = None
+
+
+def as_table(
+    steps: Steps, names: Sequence[str], units: Sequence[str], remarks: Sequence[str] = ()
+) -> Table:
+    """Channels that share a name are each called `name #index`, and the bare name is a problem."""
+    indices = defaultdict(list)
+    for index, name in enumerate(names):
+        indices[name].append(index)
+    keys = [n if n and len(indices[n]) == 1 else f"{n} #{i}".strip() for i, n in enumerate(names)]
+    if len(set(keys)) < len(keys):
+        keys = [f"{name} #{index}".strip() for index, name in enumerate(names)]
+    faults = dict(steps.faults)
+    for index, unit in enumerate(units):
+        if unit.upper() == "INVALID":
+            faults[index] = "is marked invalid by the simulator, which wrote zeros in its place"
+    problems = {keys[i]: f"channel {i}, {names[i]!r}, {fault}" for i, fault in faults.items()}
+    for name, shared in indices.items():
+        if name and len(shared) > 1:
+            listed = (f"{i} ({remarks[i]})" if remarks else str(i) for i in shared[:_LISTED])
+            problems[name] = (
+                f"{len(shared)} channels are called {name!r}. Ask for one by its index: "
+                f"{', '.join(listed)}{', ...' * (len(shared) > _LISTED)}"
+            )
+    known = {key: unit for key, unit in zip(keys, units, strict=True) if unit}
+    return Table(dict(zip(keys, steps.values, strict=True)), known, steps.lines, problems)
+
+
+def fortran_number(cell: str) -> float | None:
+    """A number as Fortran may write it, such as 1.0D+03 or 1.0-100; None if it is none."""
+    if found := _FORTRAN.fullmatch(cell):
+        return float(f"{found[1]}e{found[2] or found[3] or 0}")
+    return float(cell) if cell.isascii() and _NOT_FINITE.fullmatch(cell) else None
+
+
+def text_steps(text: str, channels: int, first_line: int = 1) -> Steps:
+    """Lines of `channels` numbers between spaces. Any shorter or longer line is an error."""
+    numbered = enumerate(text.split("\n"), first_line)
+    rows = {number: line for number, line in numbered if line.lstrip()[:1] not in ("", "#")}
+    if not rows:
+        raise StudyError("it holds no time step")
+    lines = list(rows.values())
+    try:
+        values, faults = np.loadtxt(lines, ndmin=2, comments=None), {}
+    except ValueError:
+        values = np.empty((0, 0))
+    if values.shape != (len(rows), channels):
+        values, faults = _cell_by_cell(rows, channels)
+    if not text[-1].isspace() and _breaks_off([line.split()[-1] for line in lines[-50:]]):
+        raise StudyError(
+            f"it is cut short: line {max(rows)} ends in {shorten(lines[-1].split()[-1])}, with "
+            "fewer digits than the values above it"
+        )
+    return Steps(values.T, faults, np.fromiter(rows, int))
+
+
+def _cell_by_cell(rows: Mapping[int, str], channels: int) -> tuple[Array, dict[int, str]]:
+    for number, line in rows.items():
+        if (count := len(line.split())) != channels:
+            state = "cut short" if count < channels and number == max(rows) else "damaged"
+            raise StudyError(f"it is {state}: line {number} has {count} values, not {channels}")
+    values = np.full((len(rows), channels), np.nan)
+    faults: dict[int, str] = {}
+    for row, (number, line) in enumerate(rows.items()):
+        try:
+            values[row] = line.replace("_", "?").split()
+        except ValueError:
+            for index, cell in enumerate(line.split()):
+                if (value := fortran_number(cell)) is None:
+                    faults.setdefault(index, f"holds {shorten(cell)} on line {number}")
+                values[row, index] = np.nan if value is None else value
+    return values, faults
+
+
+def _breaks_off(cells: Sequence[str]) -> bool:
+    """Whether the last cell is shorter than a fixed format that those above it show."""
+    *above, last = (cell.lstrip("+-0123456789") for cell in cells)
+    lengths = {len(tail) for tail in above}
+    shown = len(above) >= 5 or all("E" in tail.upper() for tail in above)
+    return shown and len(lengths) == 1 and len(last) < lengths.pop()
