@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from windtail.registry.pipeline import run
     from windtail.registry.study import Study
     from windtail.registry.threshold_study import threshold_study
+    from windtail.report.figures import plot
 
 __all__ = [
     "Batch",
@@ -23,6 +24,7 @@ __all__ = [
     "WindtailError",
     "compare",
     "hookimpl",
+    "plot",
     "run",
     "threshold_study",
 ]
@@ -37,6 +39,7 @@ _HOMES = {
     "WindtailError": "core.errors",
     "compare": "registry.comparison",
     "hookimpl": "core.hookspecs",
+    "plot": "report.figures",
     "run": "registry.pipeline",
     "threshold_study": "registry.threshold_study",
 }

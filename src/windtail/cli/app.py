@@ -31,6 +31,9 @@ Settings = Annotated[
         help="Change one key, as in estimator.samples=1e5 or surrogate=false. May be repeated.",
     ),
 ]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Also write a report, with plots.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -79,9 +82,14 @@ def _print_json(value: Any) -> None:
 
 @app.command()
 def run(
-    study: StudyFile, seed: Seed = None, settings: Settings = None, as_json: Json = False
+    study: StudyFile,
+    seed: Seed = None,
+    settings: Settings = None,
+    as_json: Json = False,
+    report: Report = None,
 ) -> None:
     """Answer the study's question."""
+    from windtail.cli import reporting
     from windtail.cli.progress import bars
     from windtail.cli.settings import load
     from windtail.cli.summary import summary
@@ -89,18 +97,27 @@ def run(
     from windtail.registry.pipeline import Pipeline
 
     with _working(), bars() as progress:
+        reporting.check_path(report)
         result = Pipeline(load(study, seed, settings), Registry(), progress).run()
     if as_json:
         _print_json(result.to_dict())
     else:
         print(summary(result))
+    if report:
+        with _working():
+            reporting.write(report, {result.estimator: result}, study)
 
 
 @app.command()
 def compare(
-    study: StudyFile, seed: Seed = None, settings: Settings = None, as_json: Json = False
+    study: StudyFile,
+    seed: Seed = None,
+    settings: Settings = None,
+    as_json: Json = False,
+    report: Report = None,
 ) -> None:
     """Set the true model, its surrogate and variants side by side."""
+    from windtail.cli import reporting
     from windtail.cli.progress import bars
     from windtail.cli.settings import load
     from windtail.cli.summary import side_by_side
@@ -110,6 +127,7 @@ def compare(
     results = {}
     try:
         with _working(), bars() as progress:
+            reporting.check_path(report)
             pipelines = variants(load(study, seed, settings), Registry(), progress)
             for name, pipeline in pipelines.items():
                 with at(name), progress(name, None):
@@ -119,6 +137,9 @@ def compare(
             _print_json({name: result.to_dict() for name, result in results.items()})
         elif results:
             print(side_by_side(results))
+    if report:
+        with _working():
+            reporting.write(report, results, study)
 
 
 @app.command()

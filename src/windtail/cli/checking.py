@@ -2,8 +2,9 @@
 
 from contextlib import closing
 
-from windtail.cli.summary import heading
-from windtail.cli.text import columns, paragraph
+from windtail.cli.summary import warnings
+from windtail.cli.text import columns, printable
+from windtail.core.words import heading
 from windtail.registry.catalog import Registry
 from windtail.registry.comparison import variants
 from windtail.registry.pipeline import Pipeline
@@ -27,13 +28,11 @@ def describe(study: Study) -> str:
     if context.data is not None:
         rows.append(("data", f"{len(context.data):,} rows of {', '.join(context.data.columns)}"))
     rows += [("estimator", pipeline.estimator.name), ("cost", _cost(pipeline))]
-    parts = [heading(pipeline.tables["question"]), columns(rows)]
+    parts = [printable(heading(pipeline.tables["question"])), columns(rows)]
     if "compare" in pipeline.tables or "surrogate" in pipeline.tables:
         costs = [(name, _cost(variant)) for name, variant in variants(study, registry).items()]
         parts.append(f"With `windtail compare`\n{columns(costs)}")
-    if context.cautions:
-        lines = (paragraph(f"{caution.code}: {caution.message}") for caution in context.cautions)
-        parts.append("\n".join(["Warnings", *lines]))
+    parts += warnings(f"{caution.code}: {caution.message}" for caution in context.cautions)
     return "\n\n".join([*parts, "The study is valid. No model run was made."])
 
 

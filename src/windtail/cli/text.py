@@ -1,6 +1,5 @@
 """Numbers, columns and paragraphs as plain text."""
 
-import math
 import shutil
 import textwrap
 from collections.abc import Sequence
@@ -9,20 +8,6 @@ from collections.abc import Sequence
 def printable(text: str) -> str:
     """Users' text with its control characters spelled out, so that it cannot steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
-
-
-def probability(value: float) -> str:
-    if value in (0, 1):
-        return f"{value:.0f}"
-    if value > 0.999:
-        return f"1 - {1 - value:.2e}"
-    return f"{value:#.3g}" if value >= 0.01 else f"{value:.2e}"
-
-
-def quantity(value: float, digits: int = 5) -> str:
-    if value == 0 or not 1e-3 <= abs(value) < 1e9:
-        return f"{value:.{digits}g}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

@@ -1,6 +1,7 @@
 """Running an estimator: whether it may, and what the host adds to its answer."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -56,14 +57,19 @@ def as_asked(result: Result, question: Question) -> Result:
     """`result` with `operating_fraction` and `period` applied to its probabilities."""
     if question.kind not in ("failure", "response"):
         return result
-    curve = result.curve and {
-        key: question.stated(np.array(values, dtype=float)) if "probability" in key else values
-        for key, values in result.curve.items()
-    }
+
+    def scaled(curve: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: question.stated(np.array(values, dtype=float)) if "probability" in key else values
+            for key, values in curve.items()
+        }
+
+    curve, details = result.curve and scaled(result.curve), dict(result.details)
+    if observed := details.get("observed_curve"):
+        details["observed_curve"] = scaled(observed)
     if result.pf is None:
-        return replace(result, curve=curve)
+        return replace(result, curve=curve, details=details)
     interval = result.pf_interval and question.stated(np.array(result.pf_interval, dtype=float))
-    details = result.details
     if question.period is not None:
         details = details | {"pf_per_block": result.pf * question.operating_fraction}
     return replace(

@@ -1,13 +1,17 @@
 """The one record that every estimator returns."""
 
+import json
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
+
+from windtail.core.errors import StudyError
 
 FORMAT = 1
 Interval = tuple[float | None, float | None]
@@ -46,6 +50,31 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """A copy that `json.dumps(..., allow_nan=False)` accepts."""
         return {entry.name: plain(getattr(self, entry.name)) for entry in fields(self)}
+
+    @classmethod
+    def load(cls, source: Mapping[str, Any] | str | os.PathLike[str]) -> "Result":
+        """A result from `to_dict()`, or from a file that `windtail run --json` wrote."""
+        place = "the record" if isinstance(source, Mapping) else str(source)
+        try:
+            record = (
+                source if isinstance(source, Mapping) else json.loads(Path(source).read_bytes())
+            )
+            if record["format"] != FORMAT:
+                raise StudyError(
+                    f"{place} has format {record['format']}, and this windtail reads {FORMAT}"
+                )
+            return cls(**{entry.name: record[entry.name] for entry in fields(cls) if entry.init})
+        except OSError as error:
+            raise StudyError(f"cannot read {place}: {error.strerror}") from None
+        except KeyError as error:
+            raise StudyError(f"{place} is not one result: it has no {error}") from None
+        except (ValueError, TypeError, RecursionError) as error:
+            raise StudyError(f"{place} is not a result: {error}") from None
+
+    def _repr_html_(self) -> str:
+        from windtail.core.words import as_html
+
+        return as_html(self)
 
 
 def reliability_index(pf: float | None) -> float | None:
