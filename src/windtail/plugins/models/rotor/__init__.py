@@ -1,0 +1,1 @@
+"""Wind and water turbine models, all on one blade-element-momentum solver."""

@@ -1,0 +1,180 @@
+"""Read a blade from a plain table or an AeroDyn file, check it, and find its polars."""
+
+from collections.abc import Sequence
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from windtail.core.errors import StudyError, at
+from windtail.core.protocols import Array, Host, Table
+from windtail.plugins.models.rotor import columns
+from windtail.plugins.models.rotor.blade import Blade
+from windtail.plugins.models.rotor.columns import DEGREES, METRES, PLAIN, Columns
+from windtail.plugins.models.rotor.polar_files import read_polar
+from windtail.plugins.readers.delimited import Delimited
+
+PolarFiles = list[str | Path] | Path | None
+
+_AIRFOIL = "airfoil|aerofoil|hydrofoil|foil|polar|profile|blafid|nfoil"
+_SUFFIXES = (".dat", ".csv", ".txt", ".tsv", ".pol", "")
+
+
+def own_blade(
+    path: Path | None, polars: PolarFiles, hub: float | None, tip: float | None, host: Host | None
+) -> Blade | None:
+    """The blade that a model's options name, if they name one."""
+    if path is None:
+        for name, value in {"polars": polars, "hub_radius": hub, "tip_radius": tip}.items():
+            if value is not None:
+                raise StudyError(f"{name} describes a blade file. Give `blade`, or remove {name}")
+        return None
+    if isinstance(polars, list):
+        folder = host.folder if host else Path()
+        return read_blade(path, [folder / Path(p).expanduser() for p in polars], hub, tip)
+    return read_blade(path, polars, hub, tip)
+
+
+def read_blade(
+    path: Path,
+    polars: Sequence[Path] | Path | None = None,
+    hub: float | None = None,
+    tip: float | None = None,
+) -> Blade:
+    """`polars` is a folder, a list of files, or one file for every station."""
+    with at(str(path)):
+        table, listed = _table(path)
+        radius, hub, tip = _radii(table, hub, tip)
+        chord, twist = _chord(table, tip), _twist(table)
+        files = _polar_files(table, listed, polars or path.parent, path)
+    distinct = list(dict.fromkeys(files))
+    airfoil = np.array([distinct.index(file) for file in files])
+    blade = Blade.of(radius, chord, twist, airfoil, [read_polar(file) for file in distinct])
+    margin = 1e-4 * tip
+    return blade.at(np.r_[hub, radius[(radius > hub + margin) & (radius < tip - margin)], tip])
+
+
+def _table(path: Path) -> tuple[Columns, list[str]]:
+    """The stations, and the airfoil files that an AeroDyn 14 file lists."""
+    lines = columns.words(path)
+    promise = columns.setting(lines, r"NumBlNds\b|BldNodes\b")
+    if promise is None:
+        return Columns(Delimited(missing=[]).read(path)), []
+    header, *body = lines[promise + 1 :] or [(0, [])]
+    units = body.pop(0)[1] if body and body[0][1][0].startswith("(") else []
+    names = [name for name in header[1] if name.casefold() != "prnelm"]
+    table: Table = columns.as_table(names, body, lines[promise])
+    table = Table(table.columns, dict(zip(names, units, strict=False)), table.lines)
+    listed = []
+    if (foils := columns.setting(lines, r"NumFoil\b")) is not None:
+        listed = [row[0].strip('"') for _, row in lines[foils + 1 :][: columns.count(lines[foils])]]
+    return Columns(table), listed
+
+
+def _radii(table: Columns, hub: float | None, tip: float | None) -> tuple[Array, float, float]:
+    """The stations' distances from the axis, and the root's and the tip's."""
+    if table.find("blspn"):
+        if hub is None:
+            raise StudyError("BlSpn runs from the blade's root, so give hub_radius")
+        radius = hub + table.numbers("blspn", METRES)[0]
+    elif table.find("r/r") and not table.find("r|radius"):
+        if tip is None:
+            raise StudyError("its radii are shares of the tip's, so give tip_radius")
+        radius = tip * table.numbers("r/r", PLAIN)[0]
+    else:
+        radius = table.numbers("radius|r|rnodes", METRES)[0]
+    first, last = np.arange(len(radius)) == 0, np.arange(len(radius)) == len(radius) - 1
+    if len(radius) < 3:
+        table.refuse(last, f"the table ends after {len(radius)} station(s), but needs 3", radius)
+    table.refuse(
+        np.r_[False, np.diff(radius) <= 0],
+        "the radius {} is not above the one before it. Sort the rows from root to tip",
+        radius,
+    )
+    table.refuse(radius < 0, "the radius {} is negative", radius)
+    table.refuse(radius > 250, "a radius of {} m? Give metres, or a header like r_mm", radius)
+    ends = radius[[0, -1]]
+    if table.find("drnodes"):
+        ends += table.numbers("drnodes", METRES)[0][[0, -1]] * [-0.5, 0.5]
+    hub, tip = max(ends[0], 0) if hub is None else hub, ends[1] if tip is None else tip
+    unit = "Check the unit, and that radii run from the rotor's axis"
+    table.refuse(radius < hub * 0.999, f"radius {{}} is inside hub_radius, {hub:g}. {unit}", radius)
+    table.refuse(radius > tip * 1.001, f"radius {{}} is beyond tip_radius, {tip:g}. {unit}", radius)
+    for end, place, name in ((first, hub, "hub_radius"), (last, tip, "tip_radius")):
+        table.refuse(
+            end & (np.abs(radius - place) > 0.12 * (tip - hub)),
+            f"the table stops at radius {{}}, far short of {name}, {place:g}. Complete it, or "
+            "check the unit",
+            radius,
+        )
+    return radius, hub, tip
+
+
+def _chord(table: Columns, tip: float) -> Array:
+    chord, _ = table.numbers("chord|c|blchord|chord length", METRES)
+    pointed = np.arange(len(chord)) == len(chord) - 1
+    table.refuse((chord < 0) | ((chord == 0) & ~pointed), "the chord, {}, must be positive", chord)
+    table.refuse(
+        (chord == chord.max()) & ((chord > tip) | (chord < 0.01 * tip)),
+        f"a widest chord of {{}} m does not fit a radius of {tip:g} m. Give both in metres, or "
+        "headers like chord_mm",
+        chord,
+    )
+    return chord
+
+
+def _twist(table: Columns) -> Array:
+    twist, stated = table.numbers("twist|bltwist|aerotwst|twist angle", DEGREES)
+    largest = np.abs(twist) == np.abs(twist).max()
+    table.refuse(np.abs(twist) > 90, "a twist of {} degrees? Check the unit", twist)
+    table.refuse(
+        largest & (np.abs(twist) < 1.5) & (twist != 0) & (not stated),
+        "the largest twist is {}, which looks like radians. Call the column twist_rad or twist_deg",
+        twist,
+    )
+    table.refuse(
+        (twist == twist.min()) & (twist.max() - twist[-1] < 1) & (twist < twist[-1] - 5),
+        "the twist is {} here and rises toward the tip. Twist is positive toward feather, so "
+        "change its sign",
+        twist,
+    )
+    return twist
+
+
+def _polar_files(
+    table: Columns, listed: list[str], polars: Sequence[Path] | Path, blade: Path
+) -> list[Path]:
+    """Each station's polar file."""
+    if isinstance(polars, Path) and not polars.is_dir():
+        return [polars] * len(table.lines)
+    if (found := table.find(_AIRFOIL)) is None:
+        if not isinstance(polars, Path) and len(polars) == 1:
+            return [polars[0]] * len(table.lines)
+        raise StudyError("it has no column `airfoil`. Add one, or give one file as `polars`")
+    cells = np.array(table.table.columns[found[0]].tolist(), dtype=object)
+    files = [_polar_file(cell, listed, polars) for cell in cells]
+    where = f"in {polars}" if isinstance(polars, Path) else f"among the {len(polars)} `polars`"
+    table.refuse(
+        np.array([file in (None, blade) for file in files]),
+        f"no single file {where} is the polar for airfoil {{}}. Give `polars`: the folder with a "
+        "file of that name or, for numbered airfoils, the list of files in order",
+        cells,
+    )
+    return [file for file in files if file]
+
+
+def _polar_file(cell: float | str, listed: list[str], polars: Sequence[Path] | Path) -> Path | None:
+    """A number counts in the list of files, where there is one; anything else is a file's name."""
+    name = f"{cell:.10g}" if isinstance(cell, float) else str(cell)
+    ordered = listed if isinstance(polars, Path) else polars
+    if name.isdecimal() and 1 <= int(name) <= len(ordered):
+        if isinstance(chosen := ordered[int(name) - 1], Path):
+            return chosen
+        name = chosen
+    written = PureWindowsPath(name)
+    if isinstance(polars, Path):
+        if (direct := polars / written.as_posix()).is_file():
+            return direct
+        polars = sorted(polars.iterdir())
+    wanted = {(written.name + suffix).casefold() for suffix in _SUFFIXES}
+    matches = [file for file in polars if file.name.casefold() in wanted]
+    return matches[0] if len(matches) == 1 else None
