@@ -42,7 +42,7 @@ def element_loads(
 
     Hu and Du's Eqs. 8 to 14, for a rotor of `count` blades. The flow `axial` is in m/s, the rotor's
     `speed` in rad/s and `pitch` in degrees; `shape` replaces the blade's radius, chord and twist,
-    and `factors` multiply lift and drag. All broadcast to `(n, stations)`. Impossible ones give NaN.
+    and `factors` multiply lift and drag. All broadcast to `(n, stations)`. Nonsense gives NaN.
     """
     radius, chord, twist = shape or (blade.radius, blade.chord, blade.twist)
     parts = np.broadcast_arrays(radius, chord, np.radians(twist + pitch), axial, speed, *factors)
