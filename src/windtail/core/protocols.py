@@ -34,8 +34,15 @@ Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], No
 class Distribution(Protocol):
     """Maps standard normals to values, increasingly, and back.
 
-    Optional: `normals`, the number k of standard normals that a field takes. It then maps
-    `(n, k)` to `(n, m)`.
+    Optional:
+    - `normals`: the number k of standard normals that a field takes. It then maps `(n, k)`, or
+      `(n,)` if k is 1, to `(n, m)`.
+    - `autocorrelation(lags)`, which makes it a process: `(k, lags)`, each normal's correlation with
+      itself 0 to `lags` - 1 steps later. Its normals are stationary and independent of each other
+      at every lag, and their correlation does not depend on other inputs.
+    - `step`: the seconds between a process's values. `record_steps`: how many it was fitted to.
+    - `cautions`: `Caution` records, which become warnings of the result.
+    - `details()`: a table, which the result has under `details["inputs"]`.
     """
 
     def from_normal(self, u: Array) -> Array: ...
@@ -80,7 +87,15 @@ class Surrogate(Protocol):
     Optional, before the fit:
     - `runs`: how many training runs to make; None for the default.
     - `minimum_runs(columns)`: the fewest runs that can be fitted.
-    - `design(context, runs)`: its own training points, `(n, context.inputs.dimension)` normals.
+    - `default_runs(columns)`: how many to make when `runs` is None.
+    - `check(context)`: raises to refuse a study before any model call.
+    - `design(context, runs)`: its own training points, `(n, context.inputs.dimension)` normals;
+      or a `Batch` of them, whose weights become `sample_weight`; or None for the host's.
+    - `first_round(context, runs)`: some of the points; the host puts the rest where they matter.
+    - `training_seeds(context)`: seeds, with each of which every training point is run. `runs` then
+      counts the points, and `fit` gets each run's seed as the keyword `seed`.
+    - `needs`: further outputs, which `fit` gets by name in the keyword `extra`; each may be a series.
+    - `pilot`: a cheaper surrogate, fitted in its place to find where the second round of runs goes.
     - `takes_weights`: false if its `fit` names `sample_weight` but cannot use it.
     - `multi_output`: true if y may be `(n, k)`. Otherwise each output gets a copy of its own.
     - `stochastic`: true if it has `simulate(X, seed)`, a draw for each row that depends on that
@@ -95,6 +110,9 @@ class Surrogate(Protocol):
     - `with_noise(X, normals)`: what `simulate` draws, but as a function of standard normals,
       `(n, outputs)`, so that an estimator for rare events can steer the noise like any input.
     - `details()`: a table for the result.
+    - `review(trial, result)`: its own checks, in place of the host's. It is handed a
+      `training.region.Trial` and the estimator's result, may warn, and returns that result, with
+      its error in the interval if it can, and figures for the details.
     """
 
     def fit(

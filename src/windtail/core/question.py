@@ -35,8 +35,10 @@ class Question:
     block: float | None = None
     period: float | None = None
     return_period: float | None = None
-    horizon: int | str | None = None
-    """A number of steps, or a duration as written."""
+    horizon: int | None = None
+    """A number of steps."""
+    step: float | None = None
+    """The length of one of them, where a process states it."""
 
     @property
     def names(self) -> tuple[str, ...]:

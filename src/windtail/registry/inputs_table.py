@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, get_origin
 
@@ -33,6 +34,7 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
             check_name(name)
             if isinstance(entry, Mapping):
                 variables[name] = _variable(name, entry, table, constants, builder)
+                variables[name] = _placed(variables[name], variables, constants)
             elif isinstance(entry, Real):
                 constants[name] = Option("a constant", float).check(entry)
             else:
@@ -40,6 +42,8 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
                     'an input is a number, or a table such as { dist = "normal", mean = 1, '
                     f"std = 0.1 }}, not {shorten(entry)}"
                 )
+        if name in variables:
+            _check_kind(variables[name])
     _probe(Inputs(table, variables, constants))
     with at("correlation"):
         copula = {} if correlation is None else _copula(correlation, variables)
@@ -87,11 +91,43 @@ def _variable(
     return Variable(name, factory, keywords, limits, **flags)
 
 
+def _placed(
+    variable: Variable, earlier: Mapping[str, Variable], constants: Mapping[str, float]
+) -> Variable:
+    """`variable` with the medians of its parents."""
+    medians = {
+        name: earlier[name].median if name in earlier else np.full(1, constants[name])
+        for name in variable.parents
+    }
+    for name, median in medians.items():
+        if median.ndim > 1:
+            raise StudyError(
+                f"a parameter is one number a run, so it cannot depend on the field {name}. Put "
+                "the dependence in the model"
+            )
+    return replace(variable, medians=medians)
+
+
+def _check_kind(variable: Variable) -> None:
+    if variable.is_field and variable.parents:
+        raise StudyError(
+            f"inputs.{variable.name}: the parameters of a field cannot depend on other random "
+            "inputs. Shift or scale it in the model"
+        )
+    if variable.is_process and (variable.lasting or variable.epistemic):
+        raise StudyError(
+            f"inputs.{variable.name}: a process changes from step to step, so it can be neither "
+            "lasting nor epistemic. Let its mean or std depend on an input that is"
+        )
+
+
 def _is_formula(text: str, option: Option, earlier: list[str]) -> bool:
     """Text is an expression unless the option takes text as such."""
     if option.annotation is Any:  # Unannotated: a lone word that is no input is plain text.
         return text in earlier or not text.isidentifier()
     if any(get_origin(choice) is Literal for choice in option.alternatives):
+        return False
+    if all(get_origin(c) in (list, dict) or c is type(None) for c in option.alternatives):
         return False
     try:
         option.check(text)
@@ -141,7 +177,7 @@ def _copula(table: Any, variables: Mapping[str, Variable]) -> dict[tuple[str, st
 def _correlated(name: Any, variables: Mapping[str, Variable]) -> Variable:
     if not isinstance(name, str) or name not in variables:
         raise StudyError(unknown("random input", name, variables))
-    if variables[name].parents or variables[name].normals > 1:
+    if variables[name].parents or variables[name].is_field:
         raise StudyError(
             f"{name} is a field or has parameters that depend on other inputs, so it cannot be "
             "given a correlation too. Put the dependence in its parameters"

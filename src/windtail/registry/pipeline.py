@@ -13,6 +13,7 @@ from pydantic import Field
 from windtail.core.context import Caution, Context, silent
 from windtail.core.errors import StudyError, at, blaming
 from windtail.core.estimation import admit, as_asked, estimate, takes
+from windtail.core.inputs.review import input_cautions, input_details
 from windtail.core.memory import RunMemory
 from windtail.core.protocols import Progress
 from windtail.core.result import Result
@@ -60,6 +61,7 @@ class Pipeline:
         inputs = build_inputs(tables.get("inputs", {}), tables.get("correlation"), builder)
         with at("question"):
             question = build_question(tables.get("question"), inputs)
+        cautions += input_cautions(inputs, question)
         sampler = self._part("sampler", "random")
         self.estimator = self._estimator()
         surrogate = self._part("surrogate") if "surrogate" in tables else None
@@ -123,7 +125,7 @@ class Pipeline:
         context.report_failed_runs()
         if result.pf is None and result.level is None and not self._doubtful():
             context.warn("no-answer", "The estimator gave no answer; try another.")
-        details = context.notes | result.details
+        details = context.notes | result.details | input_details(context.inputs, context.question)
         if context.data is not None:
             details["data_rows"] = len(context.data)
         if context.true_model is not None and context.true_model.failed:

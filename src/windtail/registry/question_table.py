@@ -11,6 +11,7 @@ from windtail.core.expression import Expression
 from windtail.core.inputs.joint import Inputs
 from windtail.core.limit_state import LimitState
 from windtail.core.question import Question
+from windtail.registry.horizon import check_blocks, horizon_settings
 from windtail.registry.options import Option
 
 _SHARED = ("block", "operating_fraction")
@@ -49,6 +50,8 @@ def build_question(table: Any, inputs: Inputs) -> Question:
         with at(key):
             settings[key] = seconds(table[key]) if key in table else None
     more = _failure(table, settings, inputs) if limit_state else _response(table, settings)
+    if settings["block"] is not None:
+        check_blocks(inputs, settings["block"], over_period="period" in table)
     return Question(**settings, **more)
 
 
@@ -56,7 +59,12 @@ def _failure(table: Mapping[str, Any], settings: dict[str, Any], inputs: Inputs)
     if "horizon" in table:
         if "period" in table or "block" in table:
             raise StudyError("give either a horizon, or a block and a period")
-        return {"kind": "horizon", "horizon": _HORIZON.check(table["horizon"])}
+        if settings["operating_fraction"] != 1:
+            raise StudyError(
+                "operating_fraction does not go with a horizon, because it does not say at which "
+                'steps the machine runs. Put that in the condition, as in "load > limit and u < 25"'
+            )
+        return {"kind": "horizon", **horizon_settings(_HORIZON.check(table["horizon"]), inputs)}
     if ("block" in table) != ("period" in table):
         raise StudyError('block and period go together, as in block = "10 min", period = "1 year"')
     if "period" not in table:

@@ -49,6 +49,11 @@ class Inputs(Mapping[str, Any]):
     def independent(self) -> bool:
         return not self.copula and not any(v.parents for v in self.variables.values())
 
+    @property
+    def processes(self) -> dict[str, Variable]:
+        """The inputs that change from step to step of a horizon."""
+        return {name: v for name, v in self.variables.items() if v.is_process}
+
     def from_normal(self, points: Array, given: Mapping[str, Array] | None = None) -> Values:
         """Every input's values, constants included. Any that is `given` is taken as it is."""
         scores = points if self._factor is None else _mixed(points, self._factor)
@@ -67,7 +72,8 @@ class Inputs(Mapping[str, Any]):
         scores = np.empty((n, self.dimension), order="F")
         with np.errstate(all="ignore"):
             for name, variable in self.variables.items():
-                scores[:, self.columns[name]] = variable.given(known).to_normal(known[name])
+                own = scores[:, self.columns[name]]
+                own[...] = np.reshape(variable.given(known).to_normal(known[name]), own.shape)
         if self._factor is None:
             return scores
         from scipy.linalg import solve_triangular

@@ -13,6 +13,8 @@ from windtail.core.inputs.parameters import require
 from windtail.core.inputs.truncation import Truncated
 from windtail.core.protocols import Array, Distribution, Values
 
+_MEMORY_LAGS = 1000
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -24,6 +26,8 @@ class Variable:
     """`low` and `high`, where the input is truncated."""
     epistemic: bool = False
     lasting: bool = False
+    medians: Values = field(default_factory=dict, compare=False)
+    """One run of its parents, with which `prototype` is built."""
 
     @cached_property
     def parents(self) -> tuple[str, ...]:
@@ -37,9 +41,53 @@ class Variable:
         """Its distribution, where it has no parents."""
         return self._build({})
 
+    @cached_property
+    def prototype(self) -> Any:
+        """Its distribution before truncation, at its parents' medians. It shows what it can do."""
+        distribution = self.given(self.medians)
+        return distribution.whole if isinstance(distribution, Truncated) else distribution
+
     @property
     def normals(self) -> int:
-        return 1 if self.parents else getattr(self.marginal, "normals", 1)
+        return getattr(self.prototype, "normals", 1)
+
+    @cached_property
+    def median(self) -> Array:
+        """One run with all its normals at zero: `(1,)`, or `(1, m)` for a field."""
+        return self.from_normal(
+            np.zeros((1, self.normals) if self.normals > 1 else 1), self.medians
+        )
+
+    @property
+    def is_field(self) -> bool:
+        return self.normals > 1 or self.median.ndim > 1
+
+    @property
+    def is_process(self) -> bool:
+        return hasattr(self.prototype, "autocorrelation")
+
+    @property
+    def step(self) -> float | None:
+        """The seconds between the values of a process, if it states them."""
+        return getattr(self.prototype, "step", None)
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a process is correlated from step to step."""
+        return bool(self.autocorrelation(_MEMORY_LAGS)[:, 1:].any())
+
+    def autocorrelation(self, lags: int) -> Array:
+        """For each normal of a process, its correlation at lags 0 to `lags` - 1."""
+        with blaming(f"inputs.{self.name}", StudyError):
+            correlation = np.atleast_2d(np.asarray(self.prototype.autocorrelation(lags), float))
+        if correlation.shape != (self.normals, lags) or not (
+            np.allclose(correlation[:, 0], 1) and np.all(np.abs(correlation) <= 1 + 1e-9)
+        ):
+            raise StudyError(
+                f"inputs.{self.name}: its autocorrelation({lags}) must have shape "
+                f"({self.normals}, {lags}), start at 1 and stay between -1 and 1"
+            )
+        return correlation
 
     def given(self, earlier: Values) -> Distribution:
         """Its distribution for each run of `earlier`."""
@@ -47,6 +95,8 @@ class Variable:
 
     def knowing(self, constants: Mapping[str, float]) -> "Variable":
         """A copy in which each expression that needs only `constants` is a number."""
+        if not self.parents:  # It may have been fitted to a file, which need not be done again.
+            return self
 
         def folded(settings: Mapping[str, Any]) -> dict[str, Any]:
             return {
@@ -78,6 +128,8 @@ class Variable:
                     raise StudyError("its distribution must have from_normal and to_normal")
                 if not self.bounds:
                     return distribution
+                if hasattr(distribution, "normals") and _is_field(distribution):
+                    raise StudyError("a field cannot be truncated; bound its values in the model")
                 bounds = _evaluate(self.bounds, earlier)
                 return Truncated(distribution, bounds.get("low"), bounds.get("high"))
             except ParameterError as error:
@@ -89,6 +141,10 @@ class Variable:
                     "the inputs that it depends on",
                     error.row,
                 ) from None
+
+
+def _is_field(distribution: Any) -> bool:
+    return distribution.normals > 1 or np.ndim(distribution.from_normal(np.zeros(1))) > 1
 
 
 def _evaluate(settings: Mapping[str, Any], earlier: Values) -> dict[str, Any]:

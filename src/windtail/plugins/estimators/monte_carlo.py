@@ -1,5 +1,6 @@
 """Counting failures, or ranking responses, over a stream of points."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -13,21 +14,24 @@ from windtail.core.result import Result
 from windtail.core.tally.curve import CurveTally
 from windtail.core.tally.level import LevelTally
 from windtail.core.tally.proportion import Proportion
+from windtail.plugins.estimators.direct_paths import DirectPaths
 
 FEW_EVENTS = 10
 _EVENTS_TO_STOP = 30
 _GROUPS_TO_STOP = 8
+_FEWEST_PATHS = 300
 
 
 class MonteCarlo:
     """Counts failures, or ranks the response, at the sampler's points or the data's rows.
 
     samples: how many points. By default 100,000; on an expression or a surrogate 1,000,000, or
-      up to 1e8 where a level needs more.
+      up to 1e8 where a level needs more. Over a `horizon`, how many paths: by default as many as
+      those runs pay for, and at least 300.
     precision: stop early, once the interval reaches no further than this share of the answer.
     """
 
-    takes = Takes(data=True, failed_runs=True)
+    takes = Takes(questions=("failure", "response", "horizon"), data=True, failed_runs=True)
 
     def __init__(
         self,
@@ -38,15 +42,21 @@ class MonteCarlo:
         self.precision = precision
 
     def cost(self, context: Context) -> int:
+        return self._samples(context) * (context.question.horizon or 1)
+
+    def _samples(self, context: Context) -> int:
         if context.evaluator is None and context.data is not None:
             return len(context.data)
         if self.samples is not None:
             return self.samples
-        if not context.cheap:
-            return 100_000
-        return int(np.clip(100 / (context.question.probability or 1), 1e6, 1e8))
+        runs = 100_000
+        if context.cheap:
+            runs = int(np.clip(100 / (context.question.probability or 1), 1e6, 1e8))
+        return max(runs // (context.question.horizon or 1), _FEWEST_PATHS)
 
     def check(self, context: Context) -> None:
+        if context.question.horizon is not None:
+            DirectPaths(context).check()
         if context.evaluator is not None or context.data is None:
             return
         if self.samples not in (None, len(context.data)):
@@ -63,13 +73,14 @@ class MonteCarlo:
             )
 
     def run(self, context: Context) -> Result:
-        n, probability = self.cost(context), context.question.probability
+        n, probability = self._samples(context), context.question.probability
+        paths = None if context.question.horizon is None else DirectPaths(context)
         tally = _Failures() if probability is None else _Levels(probability)
         if self.precision is not None:
             context = context.replace(batch_size=int(np.clip(n // 256, 256, context.batch_size)))
         seen, batches, look_at = 0, 0, 0.0
         with context.progress("samples", n) as advance:
-            for observed in observe(context, n, advance):
+            for observed in (paths.observe if paths else observe)(context, n, advance):
                 tally.add(observed)
                 seen, batches = seen + len(observed.response), batches + 1
                 fair = observed.groups is None or batches >= _GROUPS_TO_STOP
@@ -84,7 +95,8 @@ class MonteCarlo:
                 "reached. Raise samples.",
                 doubtful=False,
             )
-        return tally.result(context)
+        result = tally.result(context)
+        return replace(result, curve=paths.curve()) if paths else result
 
 
 class _Failures:

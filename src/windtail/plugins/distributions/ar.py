@@ -1,0 +1,100 @@
+"""A stationary Gaussian autoregression."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from windtail.core.durations import seconds
+from windtail.core.errors import StudyError, at, shorten
+from windtail.core.inputs.series import Series
+from windtail.core.protocols import Array, Parameter
+from windtail.core.streams import Streams
+from windtail.plugins.distributions.moments import Optional, moments
+
+_UNIT_ROOT = 1 - 1e-8
+
+
+class AR:
+    """A normal input that changes from step to step, as a stationary autoregression.
+
+    coefficients: on the values 1, 2, ... steps back; [] draws it anew at each step.
+    mean: of the process.
+    std: of the process itself, not of its innovations.
+    cov: in place of std, as a share of the mean.
+    step: the time between values, such as "1 month".
+    """
+
+    def __init__(
+        self,
+        coefficients: list[float],
+        mean: Parameter = 0.0,
+        std: Optional = None,
+        cov: Optional = None,
+        step: str | None = None,
+    ) -> None:
+        check_stationary(coefficients)
+        self.coefficients = coefficients
+        given = moments(mean, std, cov)
+        assert given is not None
+        self.mean, self.std = given
+        self.step = step_seconds(step)
+
+    def from_normal(self, u: Array) -> Array:
+        return self.std * u + self.mean
+
+    def to_normal(self, x: Array) -> Array:
+        return (x - self.mean) / self.std
+
+    def autocorrelation(self, lags: int) -> Array:
+        return autocorrelation(self.coefficients, lags)[None]
+
+    def simulate(self, steps: int, seed: int = 0) -> Array:
+        """One path, `(steps,)`, which is stationary from its first value."""
+        return self.from_normal(simulate_normals([self.coefficients], steps, seed)[:, 0])
+
+
+def step_seconds(step: str | None) -> float | None:
+    with at("step"):
+        return None if step is None else seconds(step)
+
+
+def largest_root(coefficients: Sequence[float] | Array) -> float:
+    """The factor by which the slowest part of a disturbance shrinks in one step."""
+    return float(np.abs(np.roots(np.r_[1.0, np.negative(coefficients)])).max(initial=0.0))
+
+
+def check_stationary(coefficients: Sequence[float]) -> None:
+    if (root := largest_root(coefficients)) >= _UNIT_ROOT:
+        raise StudyError(
+            f"the coefficients {shorten(coefficients)} are not stationary: a disturbance is "
+            f"multiplied by {root:.6g} a step, so the process has no std. That factor must be "
+            "below 1; check their signs in x(t) = c1 x(t-1) + c2 x(t-2) + ... + noise"
+        )
+
+
+def autocorrelation(coefficients: Sequence[float] | Array, lags: int) -> Array:
+    """rho(0) to rho(lags - 1), from rho(k) = sum over j of c_j rho(|k - j|) (Hu and Du, Eq. 40)."""
+    from scipy.signal import lfilter
+
+    feedback = np.r_[1.0, np.negative(coefficients)]
+    size = len(feedback)
+    k, j = np.indices((size, size))
+    system = np.zeros((size, size))
+    np.add.at(system, (k, np.abs(k - j)), feedback[j])
+    first = np.linalg.solve(system, np.eye(size)[0])
+    drive = np.zeros(max(lags, size))
+    drive[:size] = np.convolve(first / first[0], feedback)[:size]
+    correlation = lfilter([1.0], feedback, drive)[:lags]
+    return np.where(np.abs(correlation) > 1e-30, correlation, 0.0)  # Subnormals are slow.
+
+
+def simulate_normals(coefficients: Sequence[Sequence[float]], steps: int, seed: int) -> Array:
+    """`(steps, k)`: a standard normal path for each list of coefficients."""
+    for name, value, least in (("steps", steps, 1), ("seed", seed, 0)):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise StudyError(f"{name} must be a whole number from {least}, not {shorten(value)}")
+    paths = []
+    for mode, own in enumerate(coefficients):
+        normals = Streams(int(seed)).rng("path", mode).standard_normal((1, steps))
+        paths.append(Series(autocorrelation(own, steps)).paths(normals)[0])
+    return np.column_stack(paths)

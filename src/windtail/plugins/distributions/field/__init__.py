@@ -1,0 +1,1 @@
+"""Fitting a random field to a record of time by station."""

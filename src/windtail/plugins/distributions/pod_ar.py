@@ -1,0 +1,199 @@
+"""A random field: a mean profile, and modes whose amplitudes are autoregressions."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from windtail.core import errors
+from windtail.core.context import Caution
+from windtail.core.errors import StudyError
+from windtail.core.protocols import Array, Host
+from windtail.plugins.distributions.ar import (
+    autocorrelation,
+    check_stationary,
+    simulate_normals,
+    step_seconds,
+)
+from windtail.plugins.distributions.field.diagnostics import diagnose
+from windtail.plugins.distributions.field.fitting import (
+    Criterion,
+    Method,
+    decompose,
+    fit_autoregression,
+)
+from windtail.plugins.distributions.field.reading import from_table, read_table
+from windtail.plugins.distributions.field.record import Record, from_array
+from windtail.plugins.distributions.field.stations import interpolate, positions
+
+Positions = list[float] | dict[str, float] | None
+
+
+class PodAR:
+    """A profile that varies in space and time: given by its modes, or fitted to a record.
+
+    mean: the mean at each station, or one number for all; 0 by default.
+    modes: for each mode, its value at each station.
+    std: for each mode, the standard deviation of its amplitude.
+    coefficients: for each mode, its amplitude's autoregression, as for `ar`.
+    step: the time between profiles, such as "1 month". A record's times give it.
+    file: a record to fit, in place of the modes: a row for each step, a column for each station.
+    data: the same as an array, from Python; its rows are one step apart, with NaN in gaps.
+    columns: the file's stations, as a list or a pattern such as "east_*"; by default all.
+    time: the file's column of times; by default its column of dates.
+    time_unit: what 1 means in a time column of bare numbers, such as "1 s".
+    reader: options for reading the file, such as { missing = [-999] }.
+    energy: the share of the record's variance that the modes must keep; 0.95 by default.
+    method: "yule-walker" (the default), "burg" or "least-squares".
+    criterion: "hqic" (the default), "aic" or "bic", which chooses each mode's order.
+    max_order: the highest order to try; 20 by default.
+    stations: where the columns, or the values of mean and modes, stand.
+    at: the model's stations, to interpolate to: a list, or { first = , last = , count = }.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        mean: list[float] | float | None = None,
+        modes: list[list[float]] | None = None,
+        std: list[Annotated[float, Field(gt=0)]] | None = None,
+        coefficients: list[list[float]] | None = None,
+        step: str | None = None,
+        file: Path | None = None,
+        data: Any = None,
+        columns: list[str] | str | None = None,
+        time: str | None = None,
+        time_unit: str | None = None,
+        reader: dict[str, Any] | None = None,
+        energy: Annotated[float, Field(gt=0, le=1)] | None = None,
+        method: Method | None = None,
+        criterion: Criterion | None = None,
+        max_order: Annotated[int, Field(ge=0, le=200)] | None = None,
+        stations: Positions = None,
+        at: Positions = None,
+    ) -> None:
+        explicit = _given(mean=mean, modes=modes, std=std, coefficients=coefficients)
+        reading = _given(columns=columns, time=time, time_unit=time_unit, reader=reader)
+        fitting = _given(energy=energy, method=method, criterion=criterion, max_order=max_order)
+        self.step = step_seconds(step)
+        self.cautions: list[Caution] = []
+        self.record_steps: int | None = None
+        self._fit_details: dict[str, Any] = {}
+        if file is not None:
+            _refuse(explicit | _given(data=data), "a field that is fitted to a file")
+            table = read_table(host, file, reader or {})
+            with errors.at(file.name):
+                self._fit(from_table(table, columns, time, time_unit, self.step), **fitting)
+        elif data is not None:
+            _refuse(explicit | reading, "a field that is fitted to an array")
+            self._fit(from_array(data, self.step), **fitting)
+        else:
+            self._state(**explicit)
+            _refuse(reading | fitting, "a field that is given by its modes")
+        self._place(stations, at)
+        self.normals = len(self.modes)
+        self._scaled = self.std[:, None] * self.modes
+
+    def from_normal(self, u: Array) -> Array:
+        # BLAS rounds differently from one batch size to another, and the store would notice.
+        rows = np.ascontiguousarray(np.reshape(u, (len(u), self.normals)))
+        values = np.einsum("nk,km->nm", rows, self._scaled)
+        values += self.mean
+        return values
+
+    def to_normal(self, x: Array) -> Array:
+        """The normals of the nearest profile that the modes can make, `(n, k)`."""
+        return (x - self.mean) @ np.linalg.pinv(self._scaled)
+
+    def autocorrelation(self, lags: int) -> Array:
+        return np.array([autocorrelation(own, lags) for own in self.coefficients])
+
+    def simulate(self, steps: int, seed: int = 0) -> Array:
+        """One path, `(steps, stations)`, which is stationary from its first profile."""
+        return self.from_normal(simulate_normals(self.coefficients, steps, seed))
+
+    def details(self) -> dict[str, Any]:
+        names = ("step", "stations", "mean", "modes", "std", "coefficients")
+        return {name: getattr(self, name) for name in names} | self._fit_details
+
+    def _state(
+        self,
+        mean: list[float] | float = 0.0,
+        modes: list[list[float]] | None = None,
+        std: list[float] | None = None,
+        coefficients: list[list[float]] | None = None,
+    ) -> None:
+        if not modes or std is None or coefficients is None:
+            raise StudyError("give modes, std and coefficients, or else a file to fit them to")
+        if not len(modes) == len(std) == len(coefficients):
+            raise StudyError(
+                f"modes, std and coefficients need one entry for each mode, but have {len(modes)}, "
+                f"{len(std)} and {len(coefficients)}"
+            )
+        sizes = [len(profile) for profile in (*modes, mean) if isinstance(profile, list)]
+        if len(set(sizes)) > 1 or not sizes[0]:
+            raise StudyError(
+                f"each mode, and the mean, needs one value for each station, but they have {sizes}"
+            )
+        self.mean, self.modes = np.zeros(sizes[0]) + mean, np.array(modes, dtype=float)
+        self.std, self.coefficients = np.array(std, dtype=float), coefficients
+        for number, own in enumerate(coefficients, start=1):
+            with errors.at(f"mode {number}"):
+                check_stationary(own)
+
+    def _fit(
+        self,
+        record: Record,
+        energy: float = 0.95,
+        method: Method = "yule-walker",
+        criterion: Criterion = "hqic",
+        max_order: int = 20,
+    ) -> None:
+        pod = decompose(record.values, energy)
+        self.mean, self.modes, self.std = pod.mean, pod.modes, pod.std
+        self.coefficients = [
+            fit_autoregression(series, method, criterion, max_order).tolist()
+            for series in pod.amplitudes.T
+        ]
+        for number, own in enumerate(self.coefficients, start=1):
+            try:
+                check_stationary(own)
+            except StudyError:
+                raise StudyError(
+                    f"the fit of mode {number} is not stationary, so the record drifts or grows. "
+                    'Fit a steadier stretch, or use method = "yule-walker"'
+                ) from None
+        self.step, self.record_steps = record.step, int(record.complete.sum())
+        self.cautions = record.cautions + diagnose(pod, self.coefficients)
+        self._fit_details = {
+            "rows": self.record_steps,
+            "energy_kept": float(pod.shares.sum()),
+            "energy_by_mode": pod.shares,
+            "energy_by_station": pod.kept,
+        }
+
+    def _place(self, stations: Positions, at: Positions) -> None:
+        self.stations = None if stations is None else positions("stations", stations)
+        if self.stations is None:
+            if at is not None:
+                raise StudyError("to interpolate to `at`, give the field's own `stations` too")
+            return
+        if not len(self.stations) == len(set(self.stations)) == len(self.mean):
+            raise StudyError(
+                f"stations must be {len(self.mean)} different positions, one for each value of "
+                f"the profile, not {errors.shorten(stations)}"
+            )
+        if at is not None:
+            wanted = positions("at", at)
+            profiles = interpolate(np.vstack([self.mean, self.modes]), self.stations, wanted)
+            self.mean, self.modes, self.stations = profiles[0], profiles[1:], wanted
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _refuse(options: dict[str, Any], field: str) -> None:
+    if options:
+        raise StudyError(f"{next(iter(options))} does not go with {field}; remove it")

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.linalg import toeplitz
+
+import windtail as wt
+from windtail.core.inputs.series import Series
+from windtail.plugins.distributions.ar import autocorrelation
+
+PROCESS = {"dist": "ar", "coefficients": [0.8], "mean": 0, "std": 1}
+NORMAL = {"dist": "normal", "mean": 0, "std": 1}
+FIELD = {"dist": "pod-ar", "modes": [[1, 2]], "std": [1], "coefficients": [[0.5]]}
+
+
+def from_partials(partials):
+    coefficients = np.empty(0)
+    for partial in partials:
+        coefficients = np.r_[coefficients - partial * coefficients[::-1], partial]
+    return coefficients
+
+
+@given(st.lists(st.floats(-0.95, 0.95), max_size=5), st.integers(1, 40))
+def test_paths_have_the_exact_correlation_from_their_first_step(partials, steps):
+    from statsmodels.tsa.arima_process import arma_acf
+
+    coefficients = from_partials(partials)
+    expected = arma_acf(np.r_[1, -coefficients], [1], 41)[:steps]
+    assert autocorrelation(coefficients, steps) == pytest.approx(expected, abs=1e-7)
+    factor = Series(autocorrelation(coefficients, steps)).paths(np.eye(steps))
+    assert factor.T @ factor == pytest.approx(toeplitz(expected), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "correlation",
+    [np.r_[1, 0.4, np.zeros(48)], 1 / (1 + np.arange(50)), autocorrelation([0] * 11 + [0.6], 50)],
+)
+def test_any_correlation_is_reproduced(correlation):
+    factor = Series(correlation).paths(np.eye(50))
+    assert factor.T @ factor == pytest.approx(toeplitz(correlation), abs=1e-8)
+
+
+def test_simulate(registry):
+    process = registry.create("distribution", "ar", coefficients=[0.7], mean=5, cov=0.4)
+    path = process.simulate(100_000, seed=3)
+    assert (path.mean(), path.std()) == pytest.approx((5, 2), rel=0.02)
+    assert np.corrcoef(path[1:], path[:-1])[0, 1] == pytest.approx(0.7, abs=0.01)
+    assert process.simulate(10, seed=3) == pytest.approx(path[:10])
+    with pytest.raises(wt.WindtailError, match="steps must be"):
+        process.simulate(0)
+
+
+def test_without_a_horizon_it_is_its_marginal(study):
+    result = wt.run(study("u > 7", inputs={"u": PROCESS | {"mean": 5, "std": 2}}))
+    assert result.pf == pytest.approx(stats.norm.sf(1), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "question", "words"),
+    [
+        ({"u": PROCESS | {"coefficients": [1.0]}}, {}, "not stationary"),
+        ({"u": PROCESS | {"coefficients": [0.6, 0.5]}}, {}, "not stationary"),
+        ({"v": NORMAL, "u": PROCESS | {"coefficients": "v"}}, {}, "coefficients must be a list"),
+        ({"u": PROCESS | {"step": "600"}}, {}, "not a duration"),
+        ({"u": PROCESS | {"lasting": True}}, {}, "neither lasting"),
+        ({"u": FIELD | {"low": 0}}, {}, "cannot be truncated"),
+        ({"v": NORMAL, "u": FIELD | {"mean": "v"}}, {}, "of a field cannot depend"),
+        ({"v": FIELD, "u": NORMAL | {"mean": "v"}}, {}, "on the field v"),
+        ({"v": PROCESS, "u": NORMAL | {"mean": "v"}}, {"horizon": 5}, "would keep one value"),
+        ({"u": PROCESS}, {"horizon": "1 year"}, "no process states its step"),
+        ({"u": PROCESS | {"step": "1 s"}}, {"horizon": "60 months"}, "steps of 1 s, and the most"),
+        ({"u": PROCESS | {"step": "1 month"}}, {"horizon": "45 days"}, "whole number of steps"),
+        ({"u": PROCESS | {"step": "1 month"}}, {"horizon": "1 s"}, "whole number of steps"),
+        ({"u": PROCESS | {"step": "1 s"}, "v": PROCESS | {"step": "2 s"}}, {"horizon": 4}, "one"),
+        ({"u": PROCESS}, {"horizon": 5, "operating_fraction": 0.9}, "operating_fraction"),
+        ({"u": PROCESS}, {"block": "1 s", "period": "1 h"}, "correlated from step to step"),
+        (
+            {"u": PROCESS | {"coefficients": [], "step": "1 s"}},
+            {"block": "10 min", "period": "1 h"},
+            "a new value every 1 s",
+        ),
+    ],
+)
+def test_refusals(study, inputs, question, words):
+    with pytest.raises(wt.WindtailError, match=words):
+        wt.run(study(inputs=inputs, question={"failure": "u > 2", **question}))
+
+
+def test_only_like_processes_are_correlated_over_a_horizon(study):
+    white = PROCESS | {"coefficients": []}
+    tables = study(
+        inputs={"u": white, "v": white},
+        correlation={"pairs": [["u", "v", 0.5]]},
+        question={"failure": "u - v > 2", "horizon": 10},
+    )
+    assert wt.run(tables).pf == pytest.approx(1 - stats.norm.cdf(2) ** 10, abs=0.01)
+    for other in (PROCESS, NORMAL):
+        with pytest.raises(wt.WindtailError, match="change differently"):
+            wt.run(tables | {"inputs": {"u": white, "v": other}})
+
+
+def test_warnings_of_the_question(study, codes):
+    def raised(inputs, **question):
+        return codes(wt.run(study(inputs=inputs, question=question)))
+
+    assert raised({"u": NORMAL}, failure="u > 2", horizon=2) == {"no-process"}
+    mixed = {"u": PROCESS, "v": PROCESS | {"step": "1 s"}}
+    assert raised(mixed, failure="u > 2", horizon="2 s") == {"step-assumed"}
+    level = {"response": "u", "block": "1 s", "return_period": "1 min"}
+    assert raised({"u": PROCESS}, **level) == {"correlated-blocks"}

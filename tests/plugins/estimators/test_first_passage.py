@@ -1,0 +1,171 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.polynomial.legendre import leggauss, legvander
+from scipy import stats
+
+import windtail as wt
+from windtail.plugins.estimators.first_passage.legendre import series_covariance
+
+NORMAL = {"dist": "normal", "mean": 0, "std": 1}
+RADIUS = 0.2 + 0.8 * np.arange(1, 50) / 49
+MEDIANS = {"frequent": 252, "rare": 466}
+
+
+def process(*coefficients):
+    return {"dist": "ar", "coefficients": list(coefficients), "std": 1}
+
+
+def run(failure, horizon, inputs=None, model=None, **options):
+    tables = {
+        "inputs": inputs or {"x": process(), "r": NORMAL},
+        "question": {"failure": failure, "horizon": horizon},
+        "estimator": {"use": "first-passage", "samples": 20_000, **options},
+    }
+    return wt.run(tables | ({"model": {"use": "python", "function": model}} if model else {}))
+
+
+def white(level, lasting, steps):
+    """P(lasting r + sqrt(1 - lasting^2) x(t) > level by each step), for independent x(t)."""
+    r = np.linspace(-12, 12, 2401)[:, None]
+    safe = stats.norm.logcdf((level - lasting * r) / np.sqrt(1 - lasting**2))
+    return 0.01 * stats.norm.pdf(r[:, 0]) @ -np.expm1(np.atleast_1d(steps) * safe)
+
+
+def blade(case, **estimator):
+    x, eta = RADIUS / 2, 1 + 0.85 * (0.85 - 1) / (8 * 7.5**2)
+    mean = 2.5 * (1 + RADIUS * np.sin(np.pi / 3) / 7.5) ** 0.85
+    mean += 2.5 * eta * 0.05**2 * (x**2 - 0.15**2) / (x**2 + 0.15**2) ** 2
+    modes = (2 / 49) ** 0.5 * np.cos(np.pi * np.outer(range(3), np.arange(49) + 0.5) / 49)
+    modes[0] = 1 / 7
+    field = {"dist": "pod-ar", "mean": mean, "modes": modes, "std": [1.75, 1.05, 0.7]}
+    return {
+        "inputs": {
+            "v": field | {"coefficients": [[0.4, 0.15], [0.3], [0.2, -0.1]], "step": "1 month"},
+            "R": {"dist": "lognormal", "log_mean": np.log(MEDIANS[case]), "log_std": 0.12},
+        },
+        "model": {"use": "python", "function": lambda v: 25 * v**2 @ RADIUS / RADIUS.sum()},
+        "question": {"failure": "y > R", "horizon": "5 years"},
+        "estimator": {"use": "first-passage", **estimator},
+    }
+
+
+@pytest.mark.parametrize("case", MEDIANS)
+def test_the_reference_cases(reference, codes, case):
+    known, result = reference("first-passage"), wt.run(blade(case))
+    assert result.details["beta_per_step"] == pytest.approx(known[case]["form_beta"], abs=1e-3)
+    curve = dict(zip(result.curve["step"], result.curve["pf"], strict=True))
+    assert [curve[m] for m in known["months"]] == pytest.approx(known[case]["pf"], rel=0.025)
+    assert result.model_calls <= 30 and result.pf == curve[60]
+    assert (result.status, codes(result)) == ("ok", {"linearisation-error-not-covered"})
+    assert result.details["step"] == 365.25 * 86_400 / 12
+
+
+def test_direct_paths_on_the_reference_case(reference):
+    known = reference("first-passage")
+    result = wt.run(blade("frequent", use="monte-carlo", samples=5000))
+    curve = np.array(result.curve["pf"])[np.array(known["months"]) - 1]
+    assert curve == pytest.approx(known["frequent"]["pf"], abs=0.02)
+    assert result.model_calls == 60 * 5000
+
+
+@settings(max_examples=25)
+@given(st.floats(-2, 7), st.sampled_from([0, 0.3, 0.7, 0.99]), st.integers(1, 200))
+def test_against_quadrature(level, lasting, steps):
+    failure = f"{lasting} * r + {np.sqrt(1 - lasting**2)} * x > {level:.6f}"
+    result, exact = run(failure, steps, samples=4000), white(level, lasting, range(1, steps + 1))
+    low, high = result.pf_interval
+    assert result.details["beta_per_step"] == pytest.approx(level, abs=1e-3)
+    assert abs(result.pf - exact[-1]) <= high - low + 1e-4 * exact[-1]
+    assert result.curve["pf"] == pytest.approx(exact, rel=0.35)
+    assert np.all(np.diff(result.curve["pf"]) >= 0) and 0 <= low <= result.pf <= high <= 1
+
+
+def test_against_the_multivariate_normal():
+    lag = np.abs(np.subtract.outer(range(8), range(8)))
+    covariance = 0.36 * (-0.5) ** lag + 0.64 * 0.9**lag
+    exact = 1 - stats.multivariate_normal(cov=covariance, seed=1).cdf(np.full(8, 2))
+    inputs = {"a": process(-0.5), "b": process(0.9)}
+    for use in ("first-passage", "monte-carlo"):
+        result = run("0.6 * a - 0.8 * b > 2", 8, inputs, use=use, samples=100_000)
+        assert result.pf == pytest.approx(exact, rel=0.025)
+
+
+def test_without_a_process_the_curve_is_flat():
+    result = run("r > 3", 10, {"r": NORMAL | {"lasting": True}})
+    assert result.curve["pf"] == pytest.approx([stats.norm.sf(3)] * 10, rel=1e-3)
+    assert result.status == "ok"
+
+
+def test_the_extreme_response():
+    extreme = run("exp(x / 3) > exp(4.5 / 3)", 100, samples=50_000).details["extreme"]
+    levels = 3 * np.log(np.array(extreme["level"]) + np.exp(1.5))
+    assert extreme["cdf"] == pytest.approx(stats.norm.cdf(levels) ** 100, abs=0.1)
+    exact = white(np.array(extreme["standard_level"]), 0, 100)
+    assert extreme["probability"] == pytest.approx(exact, rel=0.1)
+
+
+def test_the_series_covariance_against_a_rule_on_the_square():
+    by_lag, (x, w) = 0.6 ** np.arange(11), leggauss(1500)
+    kernel = np.interp(5 * np.abs(x[:, None] - x), range(11), by_lag)
+    basis = w[:, None] / 2 * legvander(x, 12) * np.sqrt(2 * np.arange(13) + 1)
+    assert series_covariance(by_lag, 12) == pytest.approx(basis.T @ kernel @ basis, abs=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("case", "order", "shortfall"),
+    [("frequent", 10, 0.62), ("frequent", 60, 0.14), ("rare", 30, 0.70), ("rare", 200, 0.23)],
+)
+def test_the_papers_series_is_low_and_says_so(reference, codes, case, order, shortfall):
+    result = wt.run(blade(case, order=order, samples=30_000))
+    exact = reference("first-passage")[case]["pf"][-1]
+    assert 1 - result.pf / exact == pytest.approx(shortfall, abs=0.03)
+    assert result.status == "doubtful" and "expansion-too-short" in codes(result)
+
+
+def test_a_series_that_keeps_the_variance():
+    inputs = {"x": process(0.97), "r": NORMAL}
+    short, exact = (run("x + r > 3", 10, inputs, **more) for more in ({"order": 60}, {}))
+    assert short.status == "ok" and short.pf == pytest.approx(exact.pf, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("failure", "code"),
+    [
+        ("abs(x + 0.01) + 0.3 * r > 4", "region-without-design-point"),
+        ("r + 0.1 * x**2 > 3", "region-without-design-point"),
+        ("x + 0.1 * r**2 > 4.5", "first-order-inaccurate"),
+        ("x - r**2 > 4", "first-order-inaccurate"),
+        ("r > 3 or x > 4", "several-design-points"),
+        ("x > 4 and x < 4.2", "first-order-inaccurate"),
+        ("exp(x) < 0", "no-design-point"),
+        ("x > -3", "all-failures"),
+    ],
+)
+def test_what_one_plane_misses_is_doubtful(codes, failure, code):
+    result = run(failure, 100, samples=5000)
+    assert result.status == "doubtful" and code in codes(result)
+
+
+def test_rounded_output_gets_a_second_search():
+    result = run("y > 5", 20, model=lambda x, r: np.round(0.6 * r + 0.8 * x + 2, 2))
+    assert result.pf == pytest.approx(white(3, 0.6, 20)[0], rel=0.1)
+
+
+def test_refusals():
+    with pytest.raises(wt.WindtailError, match="deterministic"):
+        run("y > 3", 5, model=lambda x, seed: x)
+    with pytest.raises(wt.WindtailError, match="gives design points"):
+        run("x > 3", 5, search="monte-carlo")
+
+
+@pytest.mark.parametrize("inner", ["first-passage", "monte-carlo"])
+def test_nested(inner):
+    inputs = {"m": NORMAL | {"std": 0.6, "epistemic": True}}
+    inputs["x"] = process() | {"mean": "m", "std": 0.8}
+    estimator = {"use": "nested", "draws": 60, "inner": {"use": inner, "samples": 2000}}
+    question = {"failure": "x > 1.5", "horizon": 10}
+    result = wt.run({"inputs": inputs, "question": question, "estimator": estimator})
+    assert result.pf == pytest.approx(white(1.5, 0.6, 10)[0], rel=0.03)
+    assert result.details["steps"] == 10
