@@ -18,4 +18,5 @@ def windtail_estimators() -> Factories:
         "subset": f"{__name__}.subset:Subset",
         "importance": f"{__name__}.importance:Importance",
         "active-learning": f"{__name__}.active_learning:ActiveLearning",
+        "auto": f"{__name__}.auto:Auto",
     }

@@ -1,0 +1,163 @@
+"""Which estimator suits a study, from what the study declares."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from windtail.core.context import Context
+from windtail.core.errors import StudyError
+from windtail.core.estimation import admit
+from windtail.core.observations import data_values
+from windtail.core.protocols import Estimator
+from windtail.plugins.estimators.active_learning.learner import active_normals, learnt
+from windtail.plugins.estimators.auto.checked import CheckedLearning
+from windtail.plugins.estimators.rare_events.severity import runs_left
+
+SLOW_BUDGET = 2_000
+_PLENTY = 20_000
+_MOST_INPUTS = 120
+_EVENTS = 30
+_LONG_BLOCK = 28 * 86_400.0
+_SLOW_DRAWS = 20
+
+Candidate = tuple[str, dict[str, Any], str]
+"""An estimator's name, its options, and why it suits."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    estimator: Estimator
+    reason: str
+
+
+def choose(context: Context, budget: int | None) -> Choice:
+    """The first suitable estimator that accepts the study. No model is called."""
+    refusals = []
+    for name, options, reason in _candidates(context, budget):
+        try:
+            if name == "active-learning":
+                estimator: Any = CheckedLearning(**options)
+            else:
+                estimator = context.create("estimator", {"use": name, **options})
+            admit(estimator, context.replace(cautions=[]))
+        except StudyError as error:
+            refusals.append(f"{name}: {error}")
+            continue
+        passed_over = "".join(f" Passed over {refusal.rstrip('.')}." for refusal in refusals)
+        return Choice(name, estimator, f"{reason}.{passed_over}")
+    raise StudyError("no method can answer this study. " + ". ".join(refusals))
+
+
+def names_a_sampler(context: Context) -> bool:
+    return type(context.sampler) is not type(context.create("sampler", "random"))
+
+
+def _candidates(context: Context, budget: int | None) -> Iterator[Candidate]:
+    kind = context.question.kind
+    if context.evaluator is None:
+        yield from _on_data(context)
+        return
+    left = runs_left(context, budget)
+    cap = None if left == float("inf") else max(int(left), 1)
+    capped = {} if cap is None else {"budget": cap}
+    cheap = context.cheap and left >= _PLENTY
+    seeded = context.stochastic and context.evaluator is context.true_model
+    epistemic = any(variable.epistemic for variable in context.inputs.variables.values())
+    if kind == "horizon":
+        yield "first-passage", {}, "The question is about failure at any step of a horizon"
+        return
+    if kind == "return-period":
+        yield "gpd-tail", {}, "The question asks for a return level"
+        return
+    if epistemic and cheap and cap is None and not seeded:
+        inner = {"use": "importance", "samples": 5_000}
+        if names_a_sampler(context):
+            inner = {"use": "monte-carlo", "samples": 100_000}
+        if context.question.probability is None:
+            reason = (
+                "Some inputs are epistemic, and the model is cheap enough to rerun for each draw"
+            )
+            yield "nested", {"inner": inner}, reason
+    if kind == "period":
+        yield from _over_a_period(cap, epistemic)
+        return
+    if names_a_sampler(context):
+        yield from _with_sampler(context, cap, cheap)
+    if seeded:
+        yield "extreme-load", capped, "The model is stochastic: it takes a seed"
+        yield "monte-carlo", {"samples": cap or SLOW_BUDGET}, "The model is stochastic"
+    elif cheap or context.stochastic or not all(learnt(context)):
+        yield "importance", capped, "The model is cheap to run, so it is sampled directly"
+    else:
+        yield _for_slow_model(context, cap or SLOW_BUDGET, epistemic)
+
+
+def _for_slow_model(context: Context, budget: int, epistemic: bool) -> Candidate:
+    d = len(active_normals(context))
+    if d > _MOST_INPUTS or budget < d + 4:
+        reason = (
+            f"With {d} random inputs and a budget of {budget:,} runs, kriging cannot be trained"
+        )
+        return "importance", {"budget": budget}, reason
+    reason = (
+        f"The model is deterministic and may be slow, with {d} random input{'s' * (d != 1)} and a "
+        f"budget of {budget:,} runs, so kriging learns it and fresh runs check the result"
+    )
+    if epistemic:
+        reason += '. Epistemic inputs count as random, which gives the mean pf; "nested" its spread'
+    return "active-learning", {"budget": budget}, reason
+
+
+def _over_a_period(cap: int | None, epistemic: bool) -> Iterator[Candidate]:
+    capped = {} if cap is None else {"budget": cap}
+    yield "extreme-load", capped, "Some inputs last for the whole period while the rest are renewed"
+    if epistemic:
+        inner = {"use": "auto", "budget": max((cap or 5 * SLOW_BUDGET) // _SLOW_DRAWS, 1)}
+        reason = "Epistemic inputs hold for the whole period, so each draw is answered apart"
+        yield "nested", {"inner": inner, "draws": _SLOW_DRAWS}, reason
+
+
+def _with_sampler(context: Context, cap: int | None, cheap: bool) -> Iterator[Candidate]:
+    """A sampler with a pilot steers its points into the tail, and so reaches much further."""
+    pilot = context.sampler.cost(context) if hasattr(context.sampler, "cost") else 0
+    if cheap and cap is None:
+        yield "monte-carlo", {}, "The study names a sampler, and the model is cheap to run"
+        return
+    samples = max(cap - pilot, 1) if cap else SLOW_BUDGET
+    probability = context.question.probability
+    if probability is not None and probability * samples < (0.01 if pilot else 10):
+        reason = f"The study names a sampler, and {samples:,} of its points cannot reach the level"
+        yield "gpd-tail", {"samples": samples}, reason
+    yield (
+        "monte-carlo",
+        {"samples": samples},
+        "The study names a sampler, so its points are counted",
+    )
+
+
+def _on_data(context: Context) -> Iterator[Candidate]:
+    data, question = context.data, context.question
+    assert data is not None
+    if question.kind == "horizon":
+        yield "first-passage", {}, "The question is about failure at any step of a horizon"
+        return
+    conditioned = any(name in data.columns for name in context.inputs.variables)
+    if conditioned or question.kind == "period":
+        reason = "There are only data, at known inputs, so the load is fitted given those inputs"
+        yield "extreme-load", {}, reason
+        yield "binning", {"family": "auto"}, reason
+    if data.time is not None:
+        yield "gpd-tail", {}, "The data are a record in time, so the tail of its peaks is fitted"
+    elif question.kind != "return-period" and _events(context) >= _EVENTS:
+        yield "monte-carlo", {}, "There are only data, with enough rows in the tail to count them"
+    elif (question.block or 0) < _LONG_BLOCK and len(data) >= 100:
+        yield "gpd-tail", {}, "There are only data, with too few rows in the tail to count them"
+    yield "gev", {}, "There are only data, few or of long blocks, which are taken as block maxima"
+
+
+def _events(context: Context) -> float:
+    assert context.data is not None
+    if context.question.probability is not None:
+        return context.question.probability * len(context.data)
+    return float((context.question.response(data_values(context)) >= 0).sum())

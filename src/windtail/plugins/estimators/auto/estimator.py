@@ -1,0 +1,58 @@
+"""The auto estimator."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field
+
+from windtail.core.context import Context
+from windtail.core.errors import BudgetError, at
+from windtail.core.estimation import admit, estimate, takes
+from windtail.core.protocols import Takes
+from windtail.core.question import KINDS
+from windtail.core.result import Result
+from windtail.plugins.estimators.auto.choice import choose, names_a_sampler
+
+
+class Auto:
+    """Chooses a method from the question, the model and the budget, and says which and why.
+
+    budget: the most runs of the true model. By default 2,000 for a deterministic model, of which
+      about 100 are usually needed; for any other, the default of the method chosen.
+    """
+
+    takes = Takes(questions=tuple(KINDS), data=True, failed_runs=True)
+
+    def __init__(self, budget: Annotated[int, Field(ge=1)] | None = None) -> None:
+        self.budget = budget
+
+    def explain(self, context: Context) -> dict[str, str]:
+        """What it would choose, and why."""
+        choice = choose(context, self.budget)
+        return {"chosen": choice.name, "reason": choice.reason}
+
+    def check(self, context: Context) -> None:
+        choice = choose(context, self.budget)
+        admit(choice.estimator, context)
+        if names_a_sampler(context) and not takes(choice.estimator).sampler:
+            context.warn(
+                "sampler-unused",
+                f"{choice.name} chooses its own points, so the sampler has no effect. Remove "
+                "[sampler].",
+                doubtful=False,
+            )
+
+    def cost(self, context: Context) -> int | None:
+        estimator = choose(context, self.budget).estimator
+        return estimator.cost(context) if hasattr(estimator, "cost") else None
+
+    def run(self, context: Context) -> Result:
+        choice = choose(context, self.budget)
+        try:
+            with at(choice.name):
+                result = estimate(choice.estimator, context)
+        except BudgetError as error:
+            context.warn("budget-exhausted", f"There is no answer yet: {error}. Raise budget.")
+            result = Result()
+        said = {"chosen": choice.name, "reason": choice.reason}
+        return replace(result, details=said | result.details | said)

@@ -1,0 +1,5 @@
+"""Gaussian process regression on a trend."""
+
+from windtail.surrogates.kriging.surrogate import Kriging
+
+__all__ = ["Kriging"]
