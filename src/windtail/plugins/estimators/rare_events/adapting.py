@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from windtail.core.chains import Population, Severity, join, regrow
 from windtail.core.protocols import Array
-from windtail.plugins.estimators.rare_events.climbing import Climb, climb, pilot_size
+from windtail.plugins.estimators.rare_events.climbing import RAREST, Climb, climb, pilot_size
 from windtail.plugins.estimators.rare_events.mixture import Mixture, blend, cover, fit
 from windtail.plugins.estimators.rare_events.probing import probe
 from windtail.plugins.estimators.rare_events.weighted import FAILURE, Goal, Weighted, pool
@@ -24,6 +24,8 @@ _SMALLEST_ROUND = 100
 _BATCH_COORDINATES = 2_000_000
 _BATCH = 50_000
 _BLIND_BETA = 5.0
+_NEGLIGIBLE = 1e-4
+_WORTH_WIDENING = 1.15
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Sampled:
     mixture: Mixture
     """What was fitted to the failure regions, without its defensive parts."""
     calls: int
+    """At most."""
 
 
 def importance_sampling(
@@ -92,7 +95,9 @@ def sample_from(
     """Probe for regions that `start` lacks, adapt the mixture q, and then sample it.
 
     P = mean of 1(severity >= level) f / q, over the last sample alone: q is fixed by then, so the
-    estimate is unbiased and its points are independent.
+    estimate is unbiased and its points are independent. Besides what the probe finds, q starts
+    with the mirror image of `start`, since a load often fails both ways, and with one wide normal,
+    for failure that lies in too many directions for any clusters.
     """
     dimension = start.mixture.means.shape[1]
     if start.probability >= COMMON:
@@ -100,9 +105,14 @@ def sample_from(
         return Sampled(_draw_many(severity, plain, samples, rng), plain, samples)
     beta = -float(ndtri(start.probability)) if start.probability else _BLIND_BETA
     strays, calls = probe(severity, dimension, start.level, beta, int(samples * _PROBE_SHARE), rng)
-    fitted = found = start.mixture
-    if len(strays):
-        fitted = found = blend((1, start.mixture), (1, cover(strays, rng)))
+    parts = [(1.0, start.mixture), (0.25, start.mixture.mirrored())]
+    if strays is not None:
+        parts += [(0.7, cover(strays.points, rng)), (0.5, fit(strays, np.ones(len(strays)), rng))]
+    spread = np.sqrt(1 + max(beta, 0) ** 2 / dimension)
+    if spread > _WORTH_WIDENING:
+        parts.append((1.0, Mixture.wide(dimension, spread)))
+    fitted = found = blend(*parts)
+    severity = _within_reach(severity, dimension, start.probability)
     size = min(int((samples - calls) * _ROUND_SHARE), _BATCH, _BATCH_COORDINATES // dimension)
     for _ in range(_ROUNDS if size >= _SMALLEST_ROUND else 0):
         points, drawn = _draw(severity, _defended(fitted, found, goal), size, rng)
@@ -121,13 +131,26 @@ def sample_from(
     return Sampled(final, fitted, samples)
 
 
+def _within_reach(severity: Severity, dimension: int, probability: float) -> Severity:
+    """Spares the model those points so far out that all of them together could not matter."""
+    squared_radius = chdtri(dimension, _NEGLIGIBLE * max(probability, RAREST))
+
+    def spared(points: Array) -> Array:
+        values, near = np.full(len(points), -np.inf), (points**2).sum(axis=1) < squared_radius
+        if near.any():
+            values[near] = severity(points[near])
+        return values
+
+    return spared
+
+
 def _defended(fitted: Mixture, found: Mixture, goal: Goal) -> Mixture:
     """The inputs' own density bounds the weights, and every region once found keeps a share.
 
     For a level, normals half way to the origin carry the curve between the bulk and the tail.
     """
     own = Mixture.around(np.zeros_like(fitted.means[:1]))
-    parts = [(0.8, fitted), (0.15, found), (0.05, own)]
+    parts = [(0.7, fitted), (0.25, found), (0.05, own)]
     if goal.probability is not None:
         parts += [(0.1, own), (0.2, Mixture.around(fitted.means / 2, fitted.shares))]
     return blend(*parts)

@@ -50,7 +50,8 @@ def climb(
     """
     calls = size = min(size, limit)
     population = Population.at(rng.standard_normal((size, dimension)), severity)
-    mass, bars, layers = 1.0, [], []
+    mass, layers = 1.0, []
+    bars: list[float] = []
     while True:
         values = population.values
         bar = _bar(values)

@@ -1,7 +1,7 @@
 """Mixtures of normals in standard normal space, and fitting one to weighted failure points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -51,6 +51,15 @@ class Mixture:
         shares = np.ones(len(centres)) if shares is None else shares
         return cls([Normal(centre) for centre in centres], shares / shares.sum())
 
+    @classmethod
+    def wide(cls, dimension: int, std: float) -> "Mixture":
+        """One normal at the origin, with the same spread in every direction."""
+        normal = Normal(np.zeros(dimension), np.eye(dimension), np.full(dimension, std))
+        return cls([normal], np.ones(1))
+
+    def mirrored(self) -> "Mixture":
+        return Mixture([replace(normal, mean=-normal.mean) for normal in self.normals], self.shares)
+
     @property
     def means(self) -> Array:
         return np.array([normal.mean for normal in self.normals])
@@ -90,8 +99,7 @@ def fit(failures: Population, weights: Array, rng: np.random.Generator) -> Mixtu
     """A mixture like the weighted `failures`, with one or more normals for each cluster.
 
     Each normal has its cluster's weighted moments, which minimise the cross-entropy. The number of
-    clusters is the one that predicts best from half of the families to the other half. One wide
-    normal at the origin serves failure that lies in too many directions for any clusters.
+    clusters is the one that predicts best from half of the families to the other half.
     """
     if len(failures) > _MOST_POINTS:
         rows, counts = np.unique(_choose(weights, _MOST_POINTS, rng), return_counts=True)
@@ -109,13 +117,7 @@ def fit(failures: Population, weights: Array, rng: np.random.Generator) -> Mixtu
             loss += weights[~seen] @ trial.log_weights(failures.points[~seen])
         if loss < least - _GAIN:
             best, least = count, loss
-    clusters = _clustered(failures, weights, best, rng)
-    dimension = failures.points.shape[1]
-    spread = np.sqrt(weights @ (failures.points**2).mean(axis=1))
-    if spread < _WIDENING:
-        return clusters
-    shell = Normal(np.zeros(dimension), np.eye(dimension), np.full(dimension, spread))
-    return blend((0.9, clusters), (0.1, Mixture([shell], np.ones(1))))
+    return _clustered(failures, weights, best, rng)
 
 
 def cover(points: Array, rng: np.random.Generator) -> Mixture:

@@ -71,14 +71,15 @@ class Weighted:
         shares = totals / value
         families = 1 / float(shares @ shares)
         error = np.sqrt(self.size * shares.var(ddof=1)) / (1 - value)
-        freedom = min(families, np.count_nonzero(~event)) - 1
+        freedom = min(families, int((~event).sum())) - 1
         half = -stdtrit(max(freedom, 2.0), TAIL) * error
-        return Estimate(value, *expit(logit(value) + np.array([-half, half])).tolist(), families)
+        low, high = expit(logit(value) + np.array([-half, half])).tolist()
+        return Estimate(value, low, high, families)
 
     def level(self, probability: float) -> float:
         """The smallest value exceeded with at most that probability; the largest if none is."""
         values, reached = self._descending()
-        return float(values[min(np.searchsorted(reached, probability, "right"), len(values) - 1)])
+        return float(values[np.searchsorted(reached[:-1], probability, "right")])
 
     def level_interval(self, probability: float) -> tuple[float, float]:
         """The levels at which the exceedance is off by as much as its own interval allows."""
