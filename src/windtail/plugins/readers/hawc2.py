@@ -53,7 +53,7 @@ def _table(header: Path, data: Path) -> Table:
     for path in (header, data):
         if not path.is_file():
             raise StudyError(f"HAWC2 results are two files, but there is no {path.name} beside it")
-    text = read_text(header, None, [])
+    text = read_text(header, None, []).replace("\xa0", " ")
     sizes = _SIZES.search(text)
     if sizes is None:
         raise StudyError(f"{header.name} is not a HAWC2 header: it states no Scans and Channels")

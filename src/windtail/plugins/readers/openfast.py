@@ -10,6 +10,7 @@ from windtail.plugins.readers.record import as_table, text_steps
 
 _HEADING = re.compile(r"^ *(Time[ \t].*)\n\s*?^ *(\(s(?:ec)?\).*)(?:\n|\Z)", re.MULTILINE)
 _UNIT = re.compile(r"\([^()]*\)(?!\S)|\S+")
+_RESAVED = re.compile(r'[,;|"]')
 _SEARCHED = 1_000_000
 
 
@@ -29,7 +30,7 @@ class OpenfastText(Delimited):
             return super().read(path)
         text = read_text(path, self.encoding, [])
         found = _HEADING.search(text, 0, _SEARCHED)
-        if found is None or "," in text[found.end() : found.end() + 1000]:
+        if found is None or _RESAVED.search(text, found.end(), found.end() + 1000):
             return super().read(path)
         tabs = "\t" in found[1]
         names = [name.strip() for name in found[1].strip().split("\t" if tabs else None)]

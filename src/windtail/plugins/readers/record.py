@@ -64,8 +64,9 @@ def text_steps(text: str, channels: int, first_line: int = 1) -> Steps:
     if not rows:
         raise StudyError("it holds no time step")
     lines = list(rows.values())
+    faults: dict[int, str] = {}
     try:
-        values, faults = np.loadtxt(lines, ndmin=2, comments=None), {}
+        values = np.loadtxt(lines, ndmin=2, comments=None)
     except ValueError:
         values = np.empty((0, 0))
     if values.shape != (len(rows), channels):

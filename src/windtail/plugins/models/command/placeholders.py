@@ -25,10 +25,10 @@ _FORMAT = re.compile(r"(.?[<>^])?[-+]?#?\d{0,3}(\.\d{1,2})?[deEfFgG]?")
 
 def names_in(text: str) -> list[str]:
     """The names that its placeholders hold. One that could never be filled in is refused."""
-    names = {}
+    names: dict[str, None] = {}
     for found in _PLACEHOLDER.finditer(text):
         name, form = _parts(found)
-        if name and name not in names | dict.fromkeys([*PLACES, "seed"]):
+        if name and name not in names and name != "seed":
             with at(_place(found)):
                 check_name(name)
         if name and form and not _is_format(name, form):
