@@ -110,16 +110,18 @@ def maximise(
     return Posterior(point, dtrtri(factor)[0], precision, value, evidence, bool(converged))
 
 
-def smooth(problem: Problem, start: Array, precision: Array, blocks: Array) -> Posterior:
+def smooth(
+    problem: Problem, start: Array, precision: Array, blocks: Array, centre: Array | float = 0.0
+) -> Posterior:
     """`maximise`, with one precision for each block chosen by the marginal likelihood.
 
     The fixed point is precision = degrees of freedom / sum of squared coefficients. Coefficients
-    of a negative block keep the precision that they came with.
+    of a negative block keep the precision that they came with, and only they may have a `centre`.
     """
     free = blocks >= 0
     labels = blocks[free]
     for _ in range(_SMOOTHING_ROUNDS):
-        fit = maximise(problem, start, precision, steps=3)
+        fit = maximise(problem, start, precision, centre, steps=3)
         freedom = np.bincount(labels, fit.freedom[free])
         squares = np.bincount(labels, (precision * fit.mode**2)[free])
         change = np.clip((freedom + 0.02) / (squares + 0.02), 0.02, 50)
@@ -127,7 +129,7 @@ def smooth(problem: Problem, start: Array, precision: Array, blocks: Array) -> P
         if fit.converged and np.all(np.abs(freedom - squares) < 0.3 + 0.1 * freedom):
             return fit
         precision[free] = np.clip(precision[free] * change[labels], 1e-4, 1e10)
-    return maximise(problem, start, precision)
+    return maximise(problem, start, precision, centre)
 
 
 def _factor(hessian: Array) -> tuple[Array, bool]:

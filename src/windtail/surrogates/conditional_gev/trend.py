@@ -50,13 +50,7 @@ class Trend:
 
 def robust_trend(X: Array, y: Array, weights: Array) -> Trend:
     """The median and the scale under a skewed logistic, which any scatter can be fitted to."""
-    knots, *products = _SIZES.get(X.shape[1], _MANY_INPUTS)
-    own = splines(X, int(np.clip(len(X) // (3 * max(X.shape[1], 1)), 3, knots)))
-    bases = (
-        Basis(own, knots, products[0], reach=1e6),
-        Basis(own, min(_SCALE_TERMS, knots // 2), products[1]),
-        None,
-    )
+    bases = _bases(X, weights.sum())
     centre, spread = (float(v[0]) for v in location_and_scale(y[:, None], weights))
     z, designs = (y - centre) / spread, _designs(bases, X)
     blocks, precision = _priors(bases)
@@ -84,6 +78,17 @@ def gev_trend(X: Array, y: Array, weights: Array, varying_shape: bool) -> Trend:
     start[designs[0].shape[1]] += np.log(max(1.1, np.max((theta[0] - z) / np.exp(theta[1])) / 4))
     problem = Problem(designs, z, np.zeros(len(y), dtype=bool), weights, GUMBEL, 0.0, _LEAST_SCALE)
     return replace(robust, bases=bases, posterior=smooth(problem, start, precision, blocks))
+
+
+def _bases(X: Array, runs: float) -> tuple[Basis, Basis, None]:
+    """The richest bases that leave several runs for each term, so that scatter is left over."""
+    knots, products, scale_products = _SIZES.get(X.shape[1], _MANY_INPUTS)
+    own = splines(X, int(np.clip(runs // (5 * max(X.shape[1], 1)), 3, knots)))
+    while products and len(Basis(own, knots, products).blocks()) > runs / 5:
+        products -= 1
+    scale_terms = int(np.clip(runs // (25 * max(X.shape[1], 1)), 1, _SCALE_TERMS))
+    scale = Basis(own, scale_terms, min(scale_products, products // 2))
+    return Basis(own, knots, products, reach=1e6), scale, None
 
 
 def _designs(bases: tuple[Basis | None, ...], X: Array) -> list[Array]:
