@@ -4,13 +4,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from harness import best_time, size, table
 
 import windtail as wt
 
-RUNS = size(200, 10)
+RUNS = size(50, 10)
 TARGET = 20.0
 
 
@@ -50,8 +51,11 @@ def row(label, text, output, files=0, store=False, **execution):
                 old.unlink()
             wt.run(study(folder, output, execution))
 
-        bare, whole = (1e3 * best_time(f, size(2, 1)) / RUNS for f in (by_hand, by_study))
-    return label, bare, whole, whole - bare, "met" if whole - bare < TARGET else "missed"
+        bare, whole = (1e3 * best_time(f, size(3, 1)) / RUNS for f in (by_hand, by_study))
+        start = time.process_time()
+        by_study()
+        cpu = 1e3 * (time.process_time() - start) / RUNS
+    return label, bare, whole, whole - bare, cpu, "met" if whole - bare < TARGET else "missed"
 
 
 if __name__ == "__main__":
@@ -63,7 +67,7 @@ if __name__ == "__main__":
     out = f"Time\tF\n(s)\t(N)\n{steps}", {"file": "a.out", "channel": "F"}
     table(
         f"Milliseconds a run, over {RUNS} runs; the overhead must be under {TARGET:g}",
-        ["case", "the program alone", "in a study", "overhead", "target"],
+        ["case", "the program alone", "in a study", "overhead", "CPU of the study", "target"],
         [
             row("one number", *number),
             row("one number, with a store", *number, store=True),

@@ -140,7 +140,7 @@ def _last_words(log: Path, start: int) -> str:
 
 
 def _failure(error: Exception, folder: Path, tries: int) -> str:
-    cause = f"{error}, in the last of {tries} tries" if tries > 1 else str(error)
+    cause = str(error).rstrip(".") + (f", in the last of {tries} tries" if tries > 1 else "")
     if not (folder / LOG).exists():
         return cause
-    return f"{cause.rstrip('.')}; its folder is kept, with the log {folder / LOG}"
+    return f"{cause}; its folder is kept, with the log {folder / LOG}"
