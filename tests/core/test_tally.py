@@ -41,6 +41,20 @@ def test_a_streamed_weighted_level_is_that_of_the_whole_sample():
     assert level.low < stats.norm.isf(1e-3) < level.high < level.low + 0.01
 
 
+@pytest.mark.parametrize("grouped", [False, True])
+def test_intervals_cover_when_a_few_heavy_events_hide_among_light_ones(grouped):
+    rng, covered = np.random.default_rng(4), 0
+    weights, chances = np.tile([0.1, 3.0], 1000), np.tile([0.1, 0.002], 1000)
+    for _ in range(500):
+        order, tally = rng.permutation(2000), Proportion()
+        groups = np.arange(2000) // 4 if grouped else None
+        tally.add(rng.random(2000) < chances[order], weights[order], groups)
+        low, high = tally.interval()
+        covered += low < np.mean(weights * chances) < high
+    # No heavy event at all is drawn in exp(-2) of the samples, and no interval can know of them.
+    assert covered / 500 > 1 - np.exp(-2) - 0.04
+
+
 @pytest.mark.parametrize("probability", [0.5, 1e-3])
 def test_ties_keep_their_level(probability):
     tally = LevelTally(probability)

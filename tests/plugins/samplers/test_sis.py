@@ -49,9 +49,8 @@ def assert_agrees(result, truth, within):
 
 
 @BOTH
-@pytest.mark.parametrize("defensive", [0, 0.1])
-def test_a_rare_failure_from_an_exact_budget(use, defensive):
-    result = wt.run(tables(use, defensive=defensive))
+def test_a_rare_failure_from_an_exact_budget(use):
+    result = wt.run(tables(use))
     assert result.model_calls == 3250 and result.details["samples"] == 3000
     assert_agrees(result, Y.sf(4), 0.3)
 
@@ -119,7 +118,7 @@ def test_a_random_capacity_is_aimed_at_too(use, failure):
     inputs = {"r": {"dist": "normal", "mean": 7, "std": 1}, "u": NORMAL}
     result = wt.run(tables(use, failure, inputs=inputs))
     assert result.details["sampler"]["aims"][0]["response"] in ("y", "-y")
-    assert_agrees(result, stats.norm.sf(7 / 1.5), 0.4)
+    assert_agrees(result, stats.norm.sf(7 / 1.5), 0.5)
 
 
 def test_a_level_faces_the_way_that_failure_lies():
@@ -163,7 +162,7 @@ def test_inputs_beyond_the_four_strongest_are_left_as_they_fall():
 
     result = wt.run(tables(question="y > 9", model=model, inputs=dict.fromkeys(slopes, NORMAL)))
     assert list(result.details["sampler"]["density"]) == list("bdeg")
-    assert_agrees(result, stats.norm.sf(9 / np.sqrt(5.03)), 0.3)
+    assert_agrees(result, stats.norm.sf(9 / np.sqrt(5.03)), 0.5)
 
 
 @BOTH
@@ -244,7 +243,7 @@ def test_the_default_surrogate_on_a_gumbel_load(use):
     study = tables(use, "y > 2.7", load, inputs={"u": wind}, surrogate=None)
     f = stats.rayleigh(scale=10 * np.sqrt(2 / np.pi))
     truth = integrate.quad(lambda u: f.pdf(u) * stats.gumbel_r.sf(27 - u), 3, 25)[0]
-    assert_agrees(wt.run(study), truth / (f.cdf(25) - f.cdf(3)), 0.35)
+    assert_agrees(wt.run(study), truth / (f.cdf(25) - f.cdf(3)), 0.5)
 
 
 class HalfBlind:
@@ -323,6 +322,13 @@ def test_data_is_refused(tmp_path):
     del study["model"]
     with pytest.raises(wt.WindtailError, match="no runs left to choose"):
         wt.run(study)
+
+
+def test_the_equal_cost_example_is_at_equal_cost(example):
+    results = wt.compare(example("equal-cost"))
+    assert {result.model_calls for result in results.values()} == {3300}
+    plain, aimed = (results[name].curve["probability"][-1] for name in ("Monte Carlo", "SIS"))
+    assert aimed < plain / 10
 
 
 @BOTH

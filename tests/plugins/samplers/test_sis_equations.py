@@ -25,6 +25,11 @@ def test_the_general_allocation_is_eq_7_under_the_density_of_eq_6(s, runs):
     np.testing.assert_allclose(general, equations.published_shares(s, runs))
 
 
+def test_a_site_that_the_fit_rules_out_keeps_its_defensive_runs():
+    shares = equations.defended_shares(np.array([0, 3.0, 1]), np.array([9, 0.5, 0.5]), 0.1)
+    np.testing.assert_allclose(shares, [0.09, 0.68, 0.23])
+
+
 @given(st.integers(0, 10**6), st.floats(0, 0.99))
 def test_a_mixture_is_a_density_that_is_positive_wherever_f_is(seed, defensive):
     rng = np.random.default_rng(seed)

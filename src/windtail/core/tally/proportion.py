@@ -21,6 +21,7 @@ class Proportion:
         self.weighted = False
         self._total = 0.0
         self._squares = 0.0
+        self._fourths = 0.0
         self._heaviest = 1.0
         self._group_totals = np.zeros(0)
         self._group_sizes = np.zeros(0)
@@ -43,6 +44,7 @@ class Proportion:
         self.events += count if weights is None else int(np.count_nonzero(weights))
         self._total += count if weights is None else float(weights.sum())
         self._squares += count if weights is None else float(np.square(weights).sum())
+        self._fourths += count if weights is None else float(np.square(np.square(weights)).sum())
         if groups is not None:
             self._group_totals = _accumulate(self._group_totals, np.bincount(groups, weights))
 
@@ -74,6 +76,9 @@ class Proportion:
         else:
             variance, freedom = self._variance_between_groups(), groups - 1.0
             variance = max(variance, _FINEST**2 * self._squares / self.events)
+        if self.weighted and self._fourths:
+            # Satterthwaite: a few heavy events can decide the variance among many light ones.
+            freedom = min(freedom, self._squares**2 / self._fourths)
         inflation = (stdtrit(max(freedom, 2.0), TAIL) / stdtrit(1e9, TAIL)) ** 2
         return float(p * (1 - p) * self.n**2 / max(variance * inflation, 1e-300))
 

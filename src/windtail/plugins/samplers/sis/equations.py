@@ -32,6 +32,14 @@ def optimal_shares(s: Array, importance: Array, weights: Array) -> Array:
     return weights * np.sqrt(importance @ (s * (1 - s)))
 
 
+def defended_shares(shares: Array, weights: Array, defensive: float) -> Array:
+    """`defensive` of the runs go by f / q alone, which is best where s is not known at all.
+
+    Otherwise a site that the fit wrongly rules out has the largest weight and a single run.
+    """
+    return (1 - defensive) * shares / (shares.sum() or 1.0) + defensive * weights / weights.sum()
+
+
 def allocate(shares: Array, runs: int) -> Array:
     """Whole numbers that sum to `runs`: one a site, and the rest by largest remainder."""
     spare = runs - len(shares)

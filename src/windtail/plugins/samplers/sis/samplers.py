@@ -22,6 +22,7 @@ PILOT = 250
 HEDGE = 0.25
 RUNS_A_SITE = 6
 _MOST_GROUPS = 2**16
+_FEW_RUNS = 100
 
 Levels = float | list[float] | None
 Responses = str | list[str] | None
@@ -174,8 +175,6 @@ class _Sis(ABC):
             aims = [*aims, *(hedged(aim, nodes) for aim in aims)]
             shares = np.concatenate([(1 - HEDGE) * shares, HEDGE * shares])
         s = np.array([aim.exceedance(nodes.values) for aim in aims])
-        if not self.defensive:
-            _warn_if_blind(context, float(((s == 0) @ nodes.masses).max()))
         rough = mixture(nodes.masses, self._ratio(s, runs), shares, self.defensive)
         grid = Grid.following(nodes.scores, nodes.masses * rough)
         corners = space.values(grid.vertices())
@@ -183,6 +182,7 @@ class _Sis(ABC):
         squares = [grid.cell_means(self._ratio(a.exceedance(corners), runs) ** 2) for a in aims]
         ratios = mixture(grid.masses, np.sqrt(squares), shares, self.defensive)
         density = CellDensity(grid, ratios, space.axes, context.inputs.dimension)
+        _warn_if_blind(context, density, max(runs * self.repetitions, _FEW_RUNS))
         table |= {"largest_weight": 1 / ratios.min(), "density": space.histograms(density)}
         context.note("sampler", table)
         return Plan(density, aims, shares / np.maximum(s @ nodes.masses, 1e-100) ** 2)
@@ -246,6 +246,7 @@ class Sis1(_Sis):
             s = np.array([aim.exceedance(values) for aim in plan.aims])
             if self.defensive or len(s) > 1:
                 shares = equations.optimal_shares(s, plan.importance, weights)
+                shares = equations.defended_shares(shares, weights, self.defensive)
             else:
                 shares = equations.published_shares(s[0], runs)
             seeds = equations.allocate(shares, size)
@@ -266,11 +267,13 @@ def _parts(total: int, count: int) -> list[int]:
     return [total // count + (part < total % count) for part in range(count)]
 
 
-def _warn_if_blind(context: Context, share: float) -> None:
+def _warn_if_blind(context: Context, density: CellDensity, runs: int) -> None:
+    """Inputs whose weight is above the number of runs get less than one run between them."""
+    share = density.grid.masses @ (density.ratios * runs < 1)
     if share > 0:
         context.warn(
             "inputs-ruled-out",
             f"The pilot's fit rules the level out for {100 * share:.3g}% of the inputs, and with "
-            "defensive = 0 no run goes there. If the fit is wrong, the answer is too low and its "
-            "interval does not show it. Remove defensive = 0.",
+            "so small a defensive share hardly a run goes there. If the fit is wrong, the answer "
+            "is too low and its interval does not show it. Leave defensive at its default.",
         )

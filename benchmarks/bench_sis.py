@@ -1,0 +1,84 @@
+"""sis1 and sis2 at an exceedance of 1/3000, from a pilot and 3,000 runs: variance, bias, coverage.
+
+Name loads on the command line to run only those. Each repeat has a pilot of its own.
+"""
+
+import sys
+import time
+
+import numpy as np
+from harness import covers, reference, size, table
+from loads import LOADS, REFERENCE
+
+import windtail as wt
+from windtail.core.tally.level import LevelTally
+from windtail.core.tally.proportion import Proportion
+from windtail.registry.pipeline import Pipeline
+
+RUNS, PROBABILITY = 3000, 1 / 3000
+REPEATS = size(200, 4)
+OTHERS = ("weibull", "shutdowns", "two controls", "turbulence", "four inputs")
+REGISTRY = wt.Registry()
+
+
+def repeat(load, sampler, seed, truth, common):
+    """What monte-carlo tallies from one set of runs, for the true level's pf and for the level."""
+    study = load.study(PROBABILITY, use="monte-carlo") | {"sampler": sampler, "seed": seed}
+    context = Pipeline(wt.Study.load(study), REGISTRY).context
+    pf, commoner, level = Proportion(), Proportion(), LevelTally(PROBABILITY)
+    for batch in context.sample(RUNS):
+        y = context.evaluate(batch.points)["y"]
+        pf.add(y > truth, batch.weights, batch.groups)
+        commoner.add(y > common, batch.weights, batch.groups)
+        level.add(y, batch.weights, batch.groups)
+    found = level.level()
+    return (
+        pf.value / PROBABILITY,
+        found.value / truth - 1,
+        covers(pf.interval(), PROBABILITY),
+        covers((found.low, found.high), truth),
+        covers(commoner.interval(), 10 * PROBABILITY),
+        context.notes["sampler"]["largest_weight"] if "sampler" in context.notes else 1.0,
+    )
+
+
+def row(name, label, **sampler):
+    load, start = LOADS[name], time.process_time()
+    levels = load.level(PROBABILITY), load.level(10 * PROBABILITY)
+    count = REPEATS if len(load.inputs) < 4 else max(REPEATS // 4, 2)
+    repeats = [repeat(load, sampler, seed, *levels) for seed in range(count)]
+    ratio, error, *covered, heaviest = np.array(repeats).T
+    variance = ratio.var(ddof=1)
+    return [
+        name,
+        label,
+        f"{(1 - PROBABILITY) / (RUNS * PROBABILITY) / variance:.1f}",
+        f"{(ratio.mean() - 1) / np.sqrt(variance / count):+.1f}",
+        f"{np.sqrt(np.nanmean(error**2)):.2%}",
+        *(f"{each.mean():.1%}" for each in covered),
+        f"{heaviest.max():.3g}",
+        f"{(time.process_time() - start) / count:.2f}",
+    ]
+
+
+def rows(name):
+    if name in REFERENCE:
+        yield row(name, "random", use="random")
+        level = reference("extreme-loads")["cases"][name]["sis_level"]
+        yield row(name, f"sis2, level {level:g}", use="sis2", level=level)
+        yield row(name, f"sis1, level {level:g}", use="sis1", level=level)
+        yield row(name, f"sis2, level {level:g}, defensive 0", use="sis2", level=level, defensive=0)
+    yield row(name, "sis2", use="sis2")
+
+
+if __name__ == "__main__":
+    names = [name for name in sys.argv[1:] if name in LOADS] or [*REFERENCE, *OTHERS]
+    table(
+        f"{REPEATS} repeats, and a quarter of that in four inputs. Targets: sis2 reduces variance "
+        "by 22 on tip and 2.7 on flap; bias within 3 standard errors",
+        [
+            *("load", "sampler", "variance reduction", "bias / s.e.", "level RMSE"),
+            *("pf covered", "level covered", "1/300 covered", "largest f / q", "CPU s"),
+        ],
+        [cells for name in names for cells in rows(name)],
+    )
