@@ -15,6 +15,7 @@ from windtail.plugins.readers.delimited import Delimited
 
 PolarFiles = list[str | Path] | Path | None
 
+_CHORD = "chord|c|blchord|chord length"
 _AIRFOIL = "airfoil|aerofoil|hydrofoil|foil|polar|profile|blafid|nfoil"
 _SUFFIXES = (".dat", ".csv", ".txt", ".tsv", ".pol", "")
 
@@ -110,7 +111,10 @@ def _radii(table: Columns, hub: float | None, tip: float | None) -> tuple[Array,
 
 
 def _chord(table: Columns, tip: float) -> Array:
-    chord, _ = table.numbers("chord|c|blchord|chord length", METRES)
+    if table.find("c/r") and not table.find(_CHORD):
+        chord = tip * table.numbers("c/r", PLAIN)[0]
+    else:
+        chord = table.numbers(_CHORD, METRES)[0]
     pointed = np.arange(len(chord)) == len(chord) - 1
     table.refuse((chord < 0) | ((chord == 0) & ~pointed), "the chord, {}, must be positive", chord)
     table.refuse(

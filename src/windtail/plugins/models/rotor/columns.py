@@ -55,7 +55,12 @@ def as_table(names: Sequence[str], rows: Sequence[Line], promise: Line | None = 
                 f"line {promise[0]} promises {count(promise)} rows, but {len(rows)} follow. "
                 "Complete the table, or correct the count"
             )
-        rows = rows[: count(promise)]
+        rows, rest = rows[: count(promise)], rows[count(promise) :]
+        if rest and is_row(rest[0]) and rest[0][0] == rows[-1][0] + 1:
+            raise StudyError(
+                f"line {rest[0][0]}: there are more rows than the {len(rows)} that line "
+                f"{promise[0]} promises. Correct the count"
+            )
     if not rows:
         raise StudyError("it has AeroDyn's heading but no rows of numbers")
     cells = np.empty((len(rows), len(names)), dtype=object)

@@ -1,5 +1,6 @@
 """Read a polar from an AeroDyn airfoil file or a plain table, and check it."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,6 +56,8 @@ def _table(path: Path) -> Table:
 
 def _is_bare(lines: list[columns.Line]) -> bool:
     """Whether it has only numbers and comments, and so no names for its columns."""
+    if any(re.search(r"\bcl\b.*\bcd\b|\bcd\b.*\bcl\b", " ".join(row), re.I) for _, row in lines):
+        return False
     texts = ("".join(row) for _, row in lines if row[0][0] not in "#%")
     return not any(mark.isalpha() and mark not in "eE" for text in texts for mark in text)
 

@@ -25,12 +25,12 @@ class Polar:
         """Lift and drag at all `ANGLES`, `(3601, 2)`.
 
         Beyond its ends the table follows Viterna's curves to 90 degrees, and then a flat plate. One
-        that stops short of negative stall is first joined to the mirror image of its positive side.
+        that starts above -10 degrees is first joined to the mirror image of its positive side.
         """
         broadside = 1.11 + 0.018 * min(aspect_ratio, 50)
         table = np.column_stack([self.angle, self.lift, self.drag])
-        mirrored = min(self.angle[-1], 20)
-        if self.angle[0] > -mirrored:
+        if self.angle[0] > -10:
+            mirrored = np.clip(self.angle[-1], 14, 20)
             lift, drag = (np.interp(mirrored, self.angle, c) for c in (self.lift, self.drag))
             table = np.vstack([[-mirrored, -_REVERSED * lift, drag], table])
         mirror = np.array([-1, -1, 1])

@@ -31,8 +31,8 @@ f32 = np.float32
 _ZERO, _HALF, _ONE = f32(0), f32(0.5), f32(1)
 _RUN_IN = 60
 """Wind samples before the record starts. They are the end of its period."""
-_RAMP = 10.0
-"""Seconds over which the blades take up their load, so that they do not start ringing."""
+_RAMP = 20
+"""Samples over which the blades take up their load, so that they do not start ringing."""
 
 # NREL's baseline controller, moved to the rotor's side of the gearbox.
 _GEAR = 97.0
@@ -53,7 +53,7 @@ _RECORD = ("most_flap", "most_tip", "most_bend", "energy")
 _STATE = np.dtype(
     [(name, f32, LANES) for name in (*_ROTOR, *_SCRATCH, *_RECORD, "size", "across", "along")]
     + [(name, f32, (BLADES, LANES)) for name in _BLADE]
-    + [("wind", f32, (SERIES, LANES)), ("loads", f32, (4, LANES)), ("cell", np.uint32, LANES)]
+    + [("wind", f32, SERIES * LANES), ("loads", f32, (4, LANES)), ("cell", np.uint32, LANES)]
 )
 
 _compiled = numba.njit(error_model="numpy", forceinline=True)
@@ -74,7 +74,7 @@ def simulate(turbine: Turbine, wind: Array, substeps: int = 5) -> tuple[Array, A
     state["cos"], state["most_flap"] = 1, -np.inf
     flap, edge, *rest = turbine.structure
     single = Structure(Mode(*f32(flap)), Mode(*f32(edge)), *f32(rest))  # type: ignore[arg-type,misc]
-    _run(state, np.ascontiguousarray(wind), turbine.loads.ravel(), single, substeps)
+    _run(state, wind.reshape(SAMPLES, -1), turbine.loads.ravel(), single, substeps)
     end = state[0]
     sound = (end["most_bend"] < LENGTH / 3) & np.isfinite(end["flap"] + end["edge"]).all(axis=0)
     results = end["most_flap"], end["most_tip"], end["energy"] / (SAMPLES * substeps)
@@ -121,11 +121,11 @@ def _meet_wind(s: Any, blade: int, structure: Any, step: Any) -> None:
     """Where in the table a blade is, given its wind and its own motion. Azimuth 0 is upright."""
     flap, edge = structure.flap, structure.edge
     for i in range(LANES):
-        cos, sin, wind = _ONE, _ZERO, s.wind[0, i]
+        cos, sin, wind = _ONE, _ZERO, s.wind[i]
         for m in range(HARMONICS):
             turn_cos, turn_sin = s.blade_cos[i], s.blade_sin[i]
             cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
-            wind += s.wind[2 * m + 1, i] * cos + s.wind[2 * m + 2, i] * sin
+            wind += s.wind[(2 * m + 1) * LANES + i] * cos + s.wind[(2 * m + 2) * LANES + i] * sin
         # Rates are held half a step behind.
         flapping = flap.reach * (s.flap_rate[blade, i] + _HALF * step * s.flap_force[blade, i])
         edging = edge.reach * (s.edge_rate[blade, i] + _HALF * step * s.edge_force[blade, i])
@@ -144,11 +144,13 @@ def _look_up(s: Any, table: Array) -> None:
     right, below = np.uint64(4), np.uint64(4 * (PITCHES + 2))
     for i in range(LANES):
         along, across, first = s.along[i], s.across[i], np.uint64(s.cell[i])
+        both = along * across
+        corner = _ONE - along - across + both
+        along, across = along - both, across - both
         for load in range(4):
             at = first + np.uint64(load)
-            near = table[at] + across * (table[at + right] - table[at])
-            far = table[at + below] + across * (table[at + below + right] - table[at + below])
-            s.loads[load, i] = near + along * (far - near)
+            near = corner * table[at] + across * table[at + right]
+            s.loads[load, i] = near + (along * table[at + below] + both * table[at + below + right])
 
 
 @_compiled
@@ -219,10 +221,9 @@ def _run(state: Array, wind: Array, table: Array, structure: Any, substeps: int)
         now, then = sample % SAMPLES, (sample + 1) % SAMPLES
         for substep in range(substeps):
             part = f32(substep / substeps)
-            ramp = f32(min(((sample + _RUN_IN) * substeps + substep) * step / _RAMP, 1.0))
-            for k in range(SERIES):
-                for i in range(LANES):
-                    s.wind[k, i] = wind[now, k, i] + part * (wind[then, k, i] - wind[now, k, i])
+            ramp = f32(min((sample + _RUN_IN + substep / substeps) / _RAMP, 1.0))
+            for k in range(SERIES * LANES):
+                s.wind[k] = wind[now, k] + part * (wind[then, k] - wind[now, k])
             _control(s, structure.twist, step, smoothing)
             for blade in range(BLADES):
                 _meet_wind(s, blade, structure, step)
