@@ -8,6 +8,7 @@ import numpy as np
 from windtail.core.durations import seconds
 from windtail.core.errors import StudyError, at
 from windtail.core.inputs.joint import Inputs
+from windtail.core.question import show_step
 
 MOST_STEPS = 100_000
 _ROUNDING = 1e-4
@@ -20,9 +21,9 @@ def horizon_settings(horizon: int | str, inputs: Inputs) -> dict[str, Any]:
         steps = horizon if isinstance(horizon, int) else _steps(horizon, step)
         if steps > MOST_STEPS:
             raise StudyError(
-                f"it is {steps:,} steps{f' of {step:g} s' if step else ''}, and the most is "
-                f"{MOST_STEPS:,}. A process says nothing of changes so much slower than its step: "
-                "shorten the horizon, or describe the process at a longer step"
+                f"it is {steps:,} steps{f' of {show_step(step)}' if step else ''}, and the most "
+                f"is {MOST_STEPS:,}. A process says nothing of changes so much slower than its "
+                "step: shorten the horizon, or describe the process at a longer step"
             )
     _check_dependence(inputs, steps)
     return {"horizon": steps, "step": step}
@@ -38,8 +39,8 @@ def check_blocks(inputs: Inputs, block: float, *, over_period: bool) -> None:
             )
         if variable.step is not None and not math.isclose(variable.step, block, rel_tol=_ROUNDING):
             raise StudyError(
-                f"a block is {block:g} s, but {name} takes a new value every {variable.step:g} s. "
-                "Make them agree, or ask for failure over a horizon"
+                f"a block is {show_step(block)}, but {name} takes a new value every "
+                f"{show_step(variable.step)}. Make them agree, or ask for failure over a horizon"
             )
 
 
@@ -48,7 +49,7 @@ def _common_step(inputs: Inputs) -> float | None:
     if not stated:
         return None
     if not math.isclose(min(stated.values()), max(stated.values()), rel_tol=_ROUNDING):
-        listing = ", ".join(f"{name} has {step:g} s" for name, step in stated.items())
+        listing = ", ".join(f"{name} has {show_step(step)}" for name, step in stated.items())
         raise StudyError(f"over a horizon all processes must have one step, but {listing}")
     return min(stated.values())
 
@@ -63,7 +64,7 @@ def _steps(duration: str, step: float | None) -> int:
     steps = length / step
     if abs(steps - round(steps)) > min(_ROUNDING * steps, 0.25) and steps < MOST_STEPS:
         raise StudyError(
-            f"{duration!r} is {steps:.6g} steps of {step:g} s. Give a whole number of steps"
+            f"{duration!r} is {steps:.6g} steps of {show_step(step)}. It must be a whole number"
         )
     return round(min(steps, 1e18))
 

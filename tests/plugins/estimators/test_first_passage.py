@@ -169,3 +169,17 @@ def test_nested(inner):
     result = wt.run({"inputs": inputs, "question": question, "estimator": estimator})
     assert result.pf == pytest.approx(white(1.5, 0.6, 10)[0], rel=0.03)
     assert result.details["steps"] == 10
+
+
+def test_the_river_example(example):
+    linearised, direct = wt.compare(example("river-field")).values()
+    assert (linearised.status, linearised.details["steps"]) == ("ok", 60)
+    assert linearised.model_calls <= 48 and direct.model_calls == 18_000
+    assert direct.pf_interval[0] < linearised.pf < direct.pf_interval[1]
+
+
+def test_a_stalling_blade_is_doubtful_where_failure_is_likely(example, codes):
+    tables = example("river-field").to_dict()
+    tables["inputs"]["fluctuation"]["std"] = [0.1, 0.08, 0.06]
+    tables["estimator"]["samples"] = 5000
+    assert "first-order-inaccurate" in codes(wt.run(tables))

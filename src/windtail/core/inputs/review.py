@@ -6,7 +6,7 @@ from typing import Any
 from windtail.core.context import Caution
 from windtail.core.errors import StudyError, blaming
 from windtail.core.inputs.joint import Inputs
-from windtail.core.question import Question
+from windtail.core.question import Question, show_step
 
 _FAR_BEYOND = 10
 
@@ -56,8 +56,8 @@ def _of_horizon(inputs: Inputs, steps: int, step: float | None) -> list[Caution]
     for name, variable in inputs.processes.items():
         if step is not None and variable.step is None:
             message = (
-                f"{name} states no step, and was given the other processes' {step:g} s. State its "
-                "`step` to confirm that its coefficients are for that."
+                f"{name} states no step, and was given the other processes' {show_step(step)}. "
+                "State its `step` to confirm that its coefficients are for that."
             )
             cautions.append(Caution("step-assumed", message, False))
         measured = getattr(variable.prototype, "record_steps", None)

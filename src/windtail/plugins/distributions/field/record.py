@@ -50,9 +50,10 @@ def even_grid(time: Array, places: Sequence[str]) -> tuple[Array, float]:
     """Each row's position on an even grid, and that grid's spacing in the unit of `time`."""
     spacing = np.diff(time)
     if (spacing <= 0).any():
+        place = places[int((spacing <= 0).argmax()) + 1]
         raise StudyError(
-            f"the time does not rise at {places[int((spacing <= 0).argmax()) + 1]}. Sort the rows and "
-            "delete repeats; if the clocks changed, use UTC"
+            f"the time does not rise at {place}. Sort the rows and delete repeats; if the clocks "
+            "changed, use UTC"
         )
     usual = np.quantile(spacing, 0.5, method="lower")
     usual = spacing[np.abs(spacing / usual - 1) < 2 * _JITTER].mean()

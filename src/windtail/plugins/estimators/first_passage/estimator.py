@@ -23,6 +23,7 @@ _QUICK_SEARCH = {"use": "form", "starts": 1, "step": 1e-3, "checks": "none"}
 _ADVICE = 'Use "monte-carlo", on a [surrogate] if runs are dear.'
 _VARIANCE_KEPT = 0.99
 _TOLERATED_ERROR = 1.25
+_TOLERATED_GAP = 0.05
 _TOLERATED_OTHERS = 0.15
 _WIDEST = 1.5
 _FEWEST_SAMPLES = 1000
@@ -164,11 +165,12 @@ def _judge_plane(context: Context, probes: Probes) -> dict[str, Any]:
         )
         return {}
     pf, factor = probes.crossing.pf[-1], probes.bent()
-    if not 1 / _TOLERATED_ERROR <= factor <= _TOLERATED_ERROR:
+    checked = min(factor * pf, 1.0)
+    if not 1 / _TOLERATED_ERROR <= factor <= _TOLERATED_ERROR or abs(checked - pf) > _TOLERATED_GAP:
         context.warn(
             "first-order-inaccurate",
             "The limit state is far from flat where it is crossed within the horizon: a rough "
-            f"check puts pf near {min(factor * pf, 1):.2g}, not {pf:.2g}. {_ADVICE}",
+            f"check puts pf near {checked:.2g}, not {pf:.2g}. {_ADVICE}",
         )
     if probes.elsewhere() > _TOLERATED_OTHERS:
         context.warn(
@@ -176,7 +178,7 @@ def _judge_plane(context: Context, probes: Probes) -> dict[str, Any]:
             "A process also causes failure in a direction that the design point leaves out, as "
             f"when a load counts with either sign, so pf is too low. {_ADVICE}",
         )
-    return {"pf_check": min(factor * pf, 1.0), "extreme": probes.extreme()}
+    return {"pf_check": checked, "extreme": probes.extreme()}
 
 
 def _judge_others(
