@@ -1,7 +1,7 @@
 """`subset` and `importance` on limit states with known answers, beside OpenTURNS' subset sampling.
 
 The aims: intervals cover at least 90% of runs, and no result with status "ok" is off by more than a
-factor of two. Name methods on the command line to run only those.
+factor of two. Name methods on the command line to run only those; `--seeds N` replaces ten.
 """
 
 import sys
@@ -17,6 +17,7 @@ from windtail.core.expression import Expression
 from windtail.registry.pipeline import Pipeline
 
 REGISTRY = wt.Registry()
+SEEDS = int(sys.argv[sys.argv.index("--seeds") + 1]) if "--seeds" in sys.argv else size(10, 1)
 
 
 def ours(estimator, problem, seed, **options):
@@ -66,7 +67,7 @@ METHODS = {
 def measure(method, problem):
     """For each seed: the factor by which pf is off, covered, ok, calls and CPU seconds."""
     rows = []
-    for seed in range(size(10, 1)):
+    for seed in range(SEEDS):
         began = time.process_time()
         pf, interval, ok, calls = method(problem, seed)
         factor = max(pf / problem.pf, problem.pf / pf) if pf else np.inf

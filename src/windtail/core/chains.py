@@ -46,7 +46,7 @@ def join(populations: list[Population]) -> Population:
 
 
 def walk(
-    severity: Severity, state: Population, bar: float, moves: int, rng: np.random.Generator
+    severity: Severity, state: Population, bar: float | Array, moves: int, rng: np.random.Generator
 ) -> Iterator[Population]:
     """All chains after each move, which is one batch.
 

@@ -23,6 +23,8 @@ from windtail.plugins.estimators.rare_events.mixture import Mixture
 from windtail.plugins.estimators.rare_events.severity import StudySeverity
 from windtail.plugins.estimators.rare_events.weighted import Goal
 
+_FEWEST_EVENTS = 40
+
 
 class Importance(RareEventEstimator):
     """Samples a mixture of normals fitted to the failure regions, and weighs each point back.
@@ -64,6 +66,13 @@ class Importance(RareEventEstimator):
             sampled = importance_sampling(severity, severity.dimension, left, rng, goal)
         else:
             sampled = sample_from(severity, start, left, rng, goal)
+        events = sampled.sample.exceedance(goal.level(sampled.sample))
+        if 0 < events.value < 1 and events.families < _FEWEST_EVENTS:
+            context.warn(
+                "uneven-weights",
+                f"The weights leave only about {events.families:.0f} effective events, so the "
+                "mixture fits poorly and may lack a failure region. Raise samples or budget.",
+            )
         details = {
             "start": "chains" if start is None else "design-points",
             "components": len(sampled.mixture.normals),
