@@ -94,7 +94,7 @@ class Surrogate(Protocol):
     - `first_round(context, runs)`: some of the points; the host puts the rest where they matter.
     - `training_seeds(context)`: seeds, with each of which every training point is run. `runs` then
       counts the points, and `fit` gets each run's seed as the keyword `seed`.
-    - `needs`: further outputs, which `fit` gets by name in the keyword `extra`; each may be a series.
+    - `needs`: further outputs, such as a series, which `fit` gets by name in the keyword `extra`.
     - `pilot`: a cheaper surrogate, fitted in its place to find where the second round of runs goes.
     - `takes_weights`: false if its `fit` names `sample_weight` but cannot use it.
     - `multi_output`: true if y may be `(n, k)`. Otherwise each output gets a copy of its own.

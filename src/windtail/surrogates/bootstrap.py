@@ -1,7 +1,6 @@
 """Any surrogate's own error, from refits to resampled runs."""
 
 import hashlib
-import inspect
 from dataclasses import dataclass, replace
 from math import ceil
 from typing import Annotated, Any, Self
@@ -37,7 +36,7 @@ class Bootstrap:
     """Refits another surrogate to resampled runs, which puts its error in the interval.
 
     member: the surrogate to refit; by default "pce". Its fit to all the runs is the prediction.
-    size: how many refits. The estimator runs once more on each.
+    size: how many refits. The answer is found once more on each.
     runs: how many training runs to make; by default the member's.
     """
 
@@ -53,6 +52,11 @@ class Bootstrap:
         if member is None and host is None:
             raise StudyError("give it a member, or build it with Registry.create")
         self.member: Any = host.create("surrogate", "pce") if member is None and host else member
+        if hasattr(self.member, "training_seeds"):
+            raise StudyError(
+                "this member chooses the seeds of its runs, which resampling would mix up. Use it "
+                "without the bootstrap"
+            )
         self.size, self.host = size, host
         self.runs = runs or getattr(self.member, "runs", None)
         self._fits: _Fits | None = None
@@ -60,6 +64,11 @@ class Bootstrap:
     @property
     def stochastic(self) -> bool:
         return getattr(self.member, "stochastic", False)
+
+    @property
+    def pilot(self) -> Any:
+        """Finding where to train needs no refits."""
+        return getattr(self.member, "pilot", self.member)
 
     def __getattr__(self, name: str) -> Any:
         """It has these abilities only where its member has them."""
@@ -151,8 +160,7 @@ class Bootstrap:
 
     def _resampled(self, runs: TrainingSet, counts: Array) -> TrainingSet:
         """Counts become weights if they can: a twin row would fool the member's own validation."""
-        named = "sample_weight" in inspect.signature(self.member.fit).parameters
-        if not getattr(self.member, "takes_weights", named):
+        if not fitting.takes_weights(self.member):
             return runs.rows(np.repeat(np.arange(len(counts)), counts))
         weights = counts * (1.0 if runs.weights is None else runs.weights)
         return replace(runs, weights=weights).rows(np.flatnonzero(counts))

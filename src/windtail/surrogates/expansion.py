@@ -68,6 +68,12 @@ class Expansion:
 
         return evaluate(X, *self._arrays, threads=threads)
 
+    def chosen(self, X: Array, outputs: Array, threads: int | None = None) -> Array:
+        """The value, `(n,)`, of one output for each point: that of `outputs`, `(n,)` integers."""
+        from windtail.surrogates.kernel import evaluate_chosen
+
+        return evaluate_chosen(X, outputs, *self._arrays, threads=threads)
+
     @cached_property
     def _arrays(self) -> tuple[Array, ...]:
         """What the kernel takes. Sorted paths of table rows are a tree in depth-first order."""

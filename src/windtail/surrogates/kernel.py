@@ -4,6 +4,7 @@ The compiled loop releases the interpreter lock, and each call starts its own th
 no shared pool to break under threads or a fork, and a row's value depends on that row alone.
 """
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -20,19 +21,44 @@ def evaluate(X: Array, *polynomial: Array, threads: int | None = None) -> Array:
     """The `(n, k)` values at X of the `polynomial`, which is `_sum_terms`' other arguments."""
     weights = polynomial[-1]
     out = np.empty((len(X), weights.shape[1]))
+    _share(_sum_terms, (out, X), polynomial, len(X) * weights.size, threads)
+    return out
+
+
+def evaluate_chosen(
+    X: Array, chosen: Array, *polynomial: Array, threads: int | None = None
+) -> Array:
+    """The `(n,)` values at X of one output for each row, the `chosen` one."""
+    weights = polynomial[-1]
+    if len(chosen) != len(X) or (
+        len(X) and not 0 <= chosen.min() <= chosen.max() < weights.shape[1]
+    ):
+        raise IndexError("each row must choose one of the polynomial's outputs")
+    out = np.empty(len(X))
+    rows = (out, X, np.ascontiguousarray(chosen, dtype=np.int64))
+    _share(_sum_chosen, rows, polynomial, len(X) * len(weights), threads)
+    return out
+
+
+def _share(
+    loop: Any,
+    rows: Sequence[Array],
+    polynomial: Sequence[Array],
+    products: int,
+    threads: int | None,
+) -> None:
+    """Run `loop` on a share of the `rows` in each thread."""
     if threads is None:
-        threads = min(numba.config.NUMBA_NUM_THREADS, len(X) * weights.size // _PRODUCTS_A_THREAD)
+        threads = min(numba.config.NUMBA_NUM_THREADS, products // _PRODUCTS_A_THREAD)
     if threads < 2:
-        _sum_terms(out, X, *polynomial)
-        return out
-    shares = zip(np.array_split(out, threads), np.array_split(X, threads), strict=True)
-    own, *others = shares
+        loop(*rows, *polynomial)
+        return
+    own, *others = zip(*(np.array_split(array, threads) for array in rows), strict=True)
     with ThreadPoolExecutor(threads - 1) as pool:
-        pending = [pool.submit(_sum_terms, *share, *polynomial) for share in others]
-        _sum_terms(*own, *polynomial)
+        pending = [pool.submit(loop, *share, *polynomial) for share in others]
+        loop(*own, *polynomial)
         for future in pending:
             future.result()
-    return out
 
 
 def _read(dtype: Any, dimensions: int, layout: str = "C") -> Any:
@@ -73,19 +99,26 @@ def _accumulate(sums: Array, products: Array, table: Array, tree: Array, weights
                 sums[0, i] += weight * (products[depth, i] * table[row, i])
 
 
-@numba.njit(
-    numba.void(
-        numba.float64[:, ::1],
-        _read(numba.float64, 2, "A"),
-        _read(numba.float64, 1),
-        _read(numba.int64, 1),
-        _read(numba.float64, 2),
-        _read(numba.int64, 2),
-        _read(numba.float64, 2),
-    ),
-    nogil=True,
-    cache=True,
+@numba.njit(inline="always")
+def _fill(table: Array, z: Array, block: Array, centre: Array, starts: Array, steps: Array) -> None:
+    for column in range(len(centre)):
+        if starts[column] < starts[column + 1]:
+            for i in range(len(block)):
+                z[i] = block[i, column] - centre[column]
+            _tabulate(table, z, steps, starts[column], starts[column + 1])
+
+
+_POINTS = _read(numba.float64, 2, "A")
+_POLYNOMIAL = (
+    _read(numba.float64, 1),
+    _read(numba.int64, 1),
+    _read(numba.float64, 2),
+    _read(numba.int64, 2),
+    _read(numba.float64, 2),
 )
+
+
+@numba.njit(numba.void(numba.float64[:, ::1], _POINTS, *_POLYNOMIAL), nogil=True, cache=True)
 def _sum_terms(
     out: Array, X: Array, centre: Array, starts: Array, steps: Array, tree: Array, weights: Array
 ) -> None:
@@ -100,13 +133,44 @@ def _sum_terms(
     z = np.zeros(_BLOCK)
     for start in range(0, len(X), _BLOCK):
         block, result = X[start : start + _BLOCK], out[start : start + _BLOCK]
-        for column in range(len(centre)):
-            if starts[column] < starts[column + 1]:
-                for i in range(len(block)):
-                    z[i] = block[i, column] - centre[column]
-                _tabulate(table, z, steps, starts[column], starts[column + 1])
+        _fill(table, z, block, centre, starts, steps)
         sums[:] = 0.0
         _accumulate(sums, products, table, tree, weights)
         for output in range(len(sums)):
             for i in range(len(block)):
                 result[i, output] = sums[output, i]
+
+
+@numba.njit(
+    numba.void(numba.float64[::1], _POINTS, _read(numba.int64, 1), *_POLYNOMIAL),
+    nogil=True,
+    cache=True,
+)
+def _sum_chosen(
+    out: Array,
+    X: Array,
+    chosen: Array,
+    centre: Array,
+    starts: Array,
+    steps: Array,
+    tree: Array,
+    weights: Array,
+) -> None:
+    """As `_sum_terms`, but row i sums only the weights of output `chosen[i]`."""
+    table = np.ones((len(steps), _BLOCK))
+    products = np.ones((tree[:, 0].max() + 2, _BLOCK))
+    sums, z, outputs = np.empty(_BLOCK), np.zeros(_BLOCK), np.zeros(_BLOCK, dtype=np.uint64)
+    for start in range(0, len(X), _BLOCK):
+        block = X[start : start + _BLOCK]
+        _fill(table, z, block, centre, starts, steps)
+        for i in range(len(block)):
+            outputs[i] = chosen[start + i]
+        sums[:] = 0.0
+        for term in range(len(tree)):
+            depth, row = np.uint64(tree[term, 0]), np.uint64(tree[term, 1])
+            own = depth + np.uint64(1)
+            for i in range(_BLOCK):
+                products[own, i] = products[depth, i] * table[row, i]
+            for i in range(_BLOCK):
+                sums[i] += weights[term, outputs[i]] * products[own, i]
+        out[start : start + _BLOCK] = sums[: len(block)]

@@ -1,5 +1,6 @@
 """Checking a fitted surrogate where it matters: in the region that decides the answer."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -96,42 +97,24 @@ class Audit:
                     if share > OUTSIDE_SHARE / 2
                 ]
             worst = max(worst, float(outside.mean()))
-        if worst > OUTSIDE_SHARE:
-            self.context.warn(
-                "extrapolation",
-                f"About {worst:.0%} of the cases that decide the answer lie outside the training "
-                f"runs{', mainly in ' + ', '.join(blamed) if blamed else ''}. Add runs there, or "
-                "truncate the inputs to the range that the runs cover.",
-            )
+        judge_domain(self.context, worst, blamed)
         return worst
 
     def _check_fit(self, used: Scouted, corrected: Scouted) -> dict[str, float]:
         """How much likelier the event is, and the level higher, with the residuals put back."""
-        shift = corrected.threshold - used.threshold
-        if self.context.question.probability is None:
-            close = not (used.reached or corrected.reached)
-            ratio = corrected.probability / used.probability
-            if used.reached != corrected.reached:
-                ratio = np.inf if corrected.reached else 0.0
-            effect = "changes the failure probability"
-            if 0 < ratio < np.inf:
-                effect = f"makes failure about {ratio:.2g} times as likely"
-        else:
-            close = abs(shift) <= MISFIT_LEVEL * abs(used.threshold)
+        advice = "more runs, a more flexible surrogate, or noise whose spread varies"
+        if not self.stand_in.stochastic:
+            advice = "more runs, a more flexible surrogate or, if the runs are noisy, its noise"
+        if self.context.question.probability is not None:
             at_level = self._scout(self._observed, used.threshold)
             ratio = at_level.reached * at_level.probability / used.probability
-            effect = f"moves the level by about {shift:+.2g}"
-        if not close and not 1 / MISFIT_RATIO <= ratio <= MISFIT_RATIO:
-            advice = "more runs, a more flexible surrogate, or noise whose spread varies"
-            if not self.stand_in.stochastic:
-                advice = "more runs, a more flexible surrogate or, if the runs are noisy, its noise"
-            self.context.warn(
-                "surrogate-misfit",
-                "The surrogate misses its runs where the answer is decided: putting its held-out "
-                f"errors back {effect}. Try {advice}.",
-            )
-        is_level = self.context.question.probability is not None
-        return {"misfit_ratio": ratio} | ({"misfit_shift": shift} if is_level else {})
+            return judge_fit(self.context, advice, ratio, (used.threshold, corrected.threshold))
+        ratio = corrected.probability / used.probability
+        if used.reached != corrected.reached:
+            ratio = np.inf if corrected.reached else 0.0
+        if not (used.reached or corrected.reached):
+            return {"misfit_ratio": ratio}
+        return judge_fit(self.context, advice, ratio)
 
     def _check_noise(self, used: Scouted) -> None:
         normals = used.points[:, self.context.inputs.dimension :]
@@ -143,3 +126,49 @@ class Audit:
                 "training runs, so it rests on the assumed shape of the noise. Use an estimator "
                 "that fits the tail, or more runs.",
             )
+
+
+def judge_domain(
+    context: Context,
+    share: float,
+    blamed: Sequence[str] = (),
+    advice: str = "Add runs there, or truncate the inputs to the range that the runs cover",
+) -> None:
+    """Warn if too large a `share` of the deciding cases lies outside the training runs."""
+    if share > OUTSIDE_SHARE:
+        context.warn(
+            "extrapolation",
+            f"About {share:.0%} of the cases that decide the answer lie outside the training "
+            f"runs{', mainly in ' + ', '.join(blamed) if blamed else ''}. {advice}.",
+        )
+
+
+def judge_fit(
+    context: Context, advice: str, ratio: float, levels: tuple[float, float] | None = None
+) -> dict[str, float]:
+    """Warn if the held-out errors make the event `ratio` times as likely, and that matters.
+
+    `levels` are the answers to a response question without and with them.
+    """
+    figures, close, effect = {"misfit_ratio": ratio}, False, "changes the failure probability"
+    if levels is not None:
+        shift = figures["misfit_shift"] = levels[1] - levels[0]
+        close = abs(shift) <= MISFIT_LEVEL * abs(levels[0])
+        effect = f"moves the level by about {shift:+.2g}"
+    elif 0 < ratio < np.inf:
+        effect = f"makes failure about {ratio:.2g} times as likely"
+    if not close and not 1 / MISFIT_RATIO <= ratio <= MISFIT_RATIO:
+        context.warn(
+            "surrogate-misfit",
+            "The surrogate misses its runs where the answer is decided: putting its held-out "
+            f"errors back {effect}. Try {advice}.",
+        )
+    return figures
+
+
+def warn_unchecked(context: Context, runs: int) -> None:
+    context.warn(
+        "surrogate-unchecked",
+        f"{runs} runs are too few to leave any out, so the surrogate's error is unknown. Give it "
+        "more runs.",
+    )

@@ -3,10 +3,35 @@
 import numpy as np
 from scipy.special import ndtri
 
-from windtail.core.protocols import Array
+from windtail.core.context import Context
+from windtail.core.errors import StudyError
+from windtail.core.protocols import Array, Batch, Surrogate
 from windtail.core.question import Question
 
 _JITTER = 0.5
+
+
+def own(surrogate: Surrogate, context: Context, n: int) -> Batch | None:
+    """The surrogate's own n points, if it has a design."""
+    chosen = surrogate.design(context, n) if hasattr(surrogate, "design") else None
+    return chosen if chosen is None or isinstance(chosen, Batch) else Batch(chosen)
+
+
+def seeds(surrogate: Surrogate, context: Context) -> Array | None:
+    """The seeds that the surrogate wants every point run with, if it names any."""
+    if not hasattr(surrogate, "training_seeds"):
+        return None
+    if context.true_model is None:
+        raise StudyError(
+            "it runs the model with seeds of its own choice, and [data] cannot be run. Give a "
+            '[model]; with use = "external" its runs can be made elsewhere'
+        )
+    if not context.true_model.stochastic:
+        raise StudyError(
+            "it runs the model with several seeds, but the model is deterministic (it takes no "
+            '`seed`), so all would give the same. Use a plain surrogate, such as "pce"'
+        )
+    return np.asarray(surrogate.training_seeds(context))
 
 
 def reach(question: Question) -> float:

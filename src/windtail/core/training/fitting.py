@@ -3,14 +3,14 @@
 import copy
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from windtail.core.errors import RunError, StudyError, WindtailError, blaming
 from windtail.core.inputs.joint import Inputs
-from windtail.core.protocols import Array, Surrogate
+from windtail.core.protocols import Array, Surrogate, Values
 from windtail.core.resampling import folds
 from windtail.core.streams import LARGEST_SEED, seeded_uniform
 
@@ -19,16 +19,22 @@ FOLDS = 5
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """`X` is `(n, d)`; `y` is `(n,)` for one output and `(n, k)` for several."""
+    """`X` is `(n, d)`; `y` is `(n,)` for one output and `(n, k)` for several.
+
+    `seeds` are given where the surrogate chose them; `extra` holds the further outputs it `needs`.
+    """
 
     X: Array
     y: Array
     inputs: Inputs | None = None
     weights: Array | None = None
+    seeds: Array | None = None
+    extra: Values = field(default_factory=dict)
 
     def rows(self, rows: Array) -> "TrainingSet":
-        weights = None if self.weights is None else self.weights[rows]
-        return replace(self, X=self.X[rows], y=self.y[rows], weights=weights)
+        weights, seeds = (None if a is None else a[rows] for a in (self.weights, self.seeds))
+        extra = {name: values[rows] for name, values in self.extra.items()}
+        return TrainingSet(self.X[rows], self.y[rows], self.inputs, weights, seeds, extra)
 
 
 def fit_copy(surrogate: Surrogate, runs: TrainingSet) -> Any:
@@ -44,6 +50,10 @@ def fit_copy(surrogate: Surrogate, runs: TrainingSet) -> Any:
             if not _accepts(fitted.fit, "sample_weight", loosely=True):
                 raise StudyError("the data has weights, but this surrogate's fit takes none")
             keywords["sample_weight"] = runs.weights
+        if runs.seeds is not None and _accepts(fitted.fit, "seed", loosely=False):
+            keywords["seed"] = runs.seeds
+        if runs.extra and _accepts(fitted.fit, "extra", loosely=False):
+            keywords["extra"] = runs.extra
         fitted.fit(runs.X, runs.y, **keywords)
     return fitted
 
@@ -75,6 +85,23 @@ def held_out(
         except WindtailError:
             return None
     return np.reshape(predictions, (n, -1)) if np.isfinite(predictions).all() else None
+
+
+def errors(outputs: Sequence[str], y: Array, held: Array, weights: Array | None) -> dict[str, Any]:
+    """Each output's held-out root-mean-square error, and the share of variance explained."""
+    y = y.reshape(held.shape)
+    error = np.average((y - held) ** 2, axis=0, weights=weights)
+    mean = np.average(y, axis=0, weights=weights)
+    variance = np.average((y - mean) ** 2, axis=0, weights=weights)
+    return {
+        name: {"rmse": np.sqrt(e), "r2": 1 - e / v if v > 0 else None}
+        for name, e, v in zip(outputs, error, variance, strict=True)
+    }
+
+
+def takes_weights(surrogate: Surrogate) -> bool:
+    named = _accepts(surrogate.fit, "sample_weight", loosely=False)
+    return getattr(surrogate, "takes_weights", named)
 
 
 def minimum_runs(surrogate: Surrogate, columns: int) -> int:

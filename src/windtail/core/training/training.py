@@ -1,6 +1,8 @@
 """From an unfitted surrogate to an estimator's answer on it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,15 @@ from windtail.core.model import Model
 from windtail.core.protocols import Array, Estimator, Surrogate, Values
 from windtail.core.result import Result
 from windtail.core.training import design, fitting
-from windtail.core.training.audit import Audit
+from windtail.core.training.audit import Audit, warn_unchecked
 from windtail.core.training.fitting import TrainingSet
-from windtail.core.training.own_error import widened
+from windtail.core.training.own_error import repeats_on_region, widened
+from windtail.core.training.region import Trial
 from windtail.core.training.stand_in import StandIn, stack
 
 FEWEST_RUNS = 4
+MOST_REPEATED = 200_000_000
+"""Points that the estimator may evaluate, over all of a surrogate's replicates."""
 
 
 class Training:
@@ -44,7 +49,11 @@ class Training:
                 + ("taken by the model" if data is None else "a column of [data]")
             )
         self._fewest = max(fitting.minimum_runs(surrogate, len(self.columns)), FEWEST_RUNS)
-        self.runs = self._count(runs or getattr(surrogate, "runs", None))
+        if hasattr(surrogate, "check"):
+            surrogate.check(context)
+        self._seeds = design.seeds(surrogate, context.within("training"))
+        self._points = self._count(runs or getattr(surrogate, "runs", None))
+        self.runs = self._points * (1 if self._seeds is None else len(self._seeds))
 
     def _count(self, asked: int | None) -> int:
         data, model = self.context.data, self.context.true_model
@@ -52,6 +61,8 @@ class Training:
             raise StudyError(f"runs is {asked:,}, but the data has {len(data):,} rows")
         if data is not None:
             default = len(data)
+        elif hasattr(self.surrogate, "default_runs"):
+            default = self.surrogate.default_runs(len(self.columns))
         else:
             default = max(50 * len(self.columns), 200, 3 * self._fewest)
             default *= 5 if model and model.stochastic else 1
@@ -81,16 +92,22 @@ class Training:
             runs = self._from_model() if self.context.data is None else self._from_data()
             with self.context.progress("fitting and checking the surrogate", None):
                 fitted, report = self._fit(runs)
-            replicates = fitting.replicates(fitted)
         held = self.holding(fitted)
         result = estimate(estimator, held)
         held.report_failed_runs()
-        if "surrogate" not in result.interval_covers and len(replicates) > 1:
-            result = widened(result, self._repeat(estimator, replicates), report)
+        with at("surrogate"), blaming("it"):
+            if hasattr(fitted, "review"):
+                with self.context.progress("checking the surrogate", None):
+                    result, figures = fitted.review(self._trial(), result)
+                report |= figures
+            replicates = [] if "surrogate" in result.interval_covers else fitting.replicates(fitted)
+        if len(replicates) > 1:
+            repeats = self._shortcut(estimator, result, fitted, replicates)
+            result = widened(result, repeats or self._repeat(estimator, replicates), report)
         if "surrogate" not in result.interval_covers:
             self.context.warn(
                 "surrogate-error-not-covered",
-                "No interval here has the surrogate's own error. To include it, make this "
+                "The surrogate's own error is not in the interval. To include it, make this "
                 'surrogate the member of use = "bootstrap".',
                 doubtful=False,
             )
@@ -103,16 +120,14 @@ class Training:
     def _fit(self, runs: TrainingSet) -> tuple[Surrogate, dict[str, Any]]:
         context = self.context.within("audit")
         fitted = fitting.fit_copy(self.surrogate, runs)
-        held_out = fitting.held_out(self.surrogate, fitted, runs, context.rng("folds"))
         report: dict[str, Any] = {"runs": len(runs.X), "inputs": self.columns, "held_out": None}
+        if hasattr(fitted, "review"):
+            return fitted, report | fitting.details(fitted)
+        held_out = fitting.held_out(self.surrogate, fitted, runs, context.rng("folds"))
         if held_out is None:
-            context.warn(
-                "surrogate-unchecked",
-                f"{len(runs.X)} runs are too few to leave any out, so the surrogate's error is "
-                "unknown. Give it more runs.",
-            )
+            warn_unchecked(context, len(runs.X))
         else:
-            report["held_out"] = _errors(self.outputs, runs, held_out)
+            report["held_out"] = fitting.errors(self.outputs, runs.y, held_out, runs.weights)
         report |= Audit(context, self._stand_in(fitted), runs, held_out).report()
         self._note_missing_noise()
         return fitted, report | fitting.details(fitted)
@@ -126,6 +141,21 @@ class Training:
                 'on the unsafe side. Give the surrogate noise, as in noise = "normal".',
                 doubtful=False,
             )
+
+    def _trial(self) -> Trial:
+        return Trial(self.context.within("review"), self.columns, self.outputs)
+
+    def _shortcut(
+        self, estimator: Any, result: Result, fitted: Surrogate, replicates: Sequence[Surrogate]
+    ) -> list[Result] | None:
+        """The repeats without the estimator, where it is too slow. Noise cannot be searched."""
+        held = self.holding(fitted)
+        if held.stochastic or held.question.kind not in ("failure", "response"):
+            return None
+        points = estimator.cost(held) if hasattr(estimator, "cost") else None
+        if (points or 0) * len(replicates) <= MOST_REPEATED:
+            return None
+        return repeats_on_region(result, self._trial(), fitted, replicates)
 
     def _repeat(self, estimator: Estimator, replicates: Any) -> list[Result]:
         repeats = []
@@ -146,49 +176,65 @@ class Training:
         context = self.context.within("training").replace(tolerates_failures=True)
         dimension, radius = context.inputs.dimension, design.reach(context.question)
         with context.progress("training runs", self.runs) as advance:
-            if hasattr(self.surrogate, "design"):
-                points = self.surrogate.design(context, self.runs)
-                return self._usable([context.evaluate(points, advance=advance)])
-            first = min(max(self.runs // 2, 3 * self._fewest // 2), self.runs)
-            points = design.spread_out(first, dimension, radius, context.rng("first"))
-            rounds = [context.evaluate(points, advance=advance)]
-            context.question.response(rounds[0])  # Refuses an output of the wrong shape.
-            if rest := self.runs - first:
+            run = partial(self._run, context, advance)
+            if (own := design.own(self.surrogate, context, self._points)) is not None:
+                return self._usable([run(own.points)], own.weights)
+            if hasattr(self.surrogate, "first_round"):
+                points = self.surrogate.first_round(context, self._points)
+            else:
+                first = min(max(self._points // 2, 3 * self._fewest // 2), self._points)
+                points = design.spread_out(first, dimension, radius, context.rng("first"))
+            rounds = [run(points)]
+            if rest := self._points - len(points):
                 try:
                     critical = self._critical_points(self._usable(rounds), context)
                     points = design.around(critical, rest, context.rng("second"))
                 except WindtailError:  # Half the runs cannot be fitted; all of them may be.
                     points = design.spread_out(rest, dimension, radius, context.rng("second"))
-                rounds.append(context.evaluate(points, advance=advance))
+                rounds.append(run(points))
         return self._usable(rounds)
 
-    def _critical_points(self, runs: TrainingSet, context: Context) -> Array:
-        fitted = fitting.fit_copy(self.surrogate, runs)
-        held_out = fitting.held_out(self.surrogate, fitted, runs, context.rng("folds"))
-        return Audit(context, self._stand_in(fitted), runs, held_out).critical_points()
+    def _run(self, context: Context, advance: Callable[[int], None], points: Array) -> Values:
+        """One run at each point or, if the surrogate has seeds, one with each of them."""
+        if self._seeds is None:
+            values = context.evaluate(points, advance=advance)
+        else:
+            seeds = np.repeat(self._seeds, len(points))
+            points = np.tile(points, (len(self._seeds), 1))
+            values = context.evaluate(points, seeds=seeds, advance=advance) | {"seed": seeds}
+        context.question.response(values)  # Refuses an output of the wrong shape.
+        return values
 
-    def _usable(self, rounds: list[Values]) -> TrainingSet:
-        """The runs of all rounds, without those that failed."""
+    def _critical_points(self, runs: TrainingSet, context: Context) -> Array:
+        """Only the first seed has a say, so that more seeds leave the design as it was."""
+        pilot = getattr(self.surrogate, "pilot", self.surrogate)
+        if self._seeds is not None:
+            runs = runs.rows(np.flatnonzero(runs.seeds == self._seeds[0]))
+        fitted = fitting.fit_copy(pilot, runs)
+        held_out = fitting.held_out(pilot, fitted, runs, context.rng("folds"))
+        stand_in = replace(self._stand_in(fitted), stochastic=getattr(pilot, "stochastic", False))
+        return Audit(context, stand_in, runs, held_out).critical_points()
+
+    def _usable(self, rounds: list[Values], weights: Array | None = None) -> TrainingSet:
+        """The runs of all rounds, without those that failed. `weights` are the points'."""
         runs = self._training_set({k: np.concatenate([r[k] for r in rounds]) for k in rounds[0]})
-        finite = np.isfinite(runs.y.reshape(len(runs.y), -1)).all(axis=1)
+        if weights is not None:
+            runs = replace(runs, weights=np.resize(weights, len(runs.X)))
+        finite = np.ones(len(runs.X), dtype=bool)
+        for output in (runs.y, *runs.extra.values()):
+            finite &= np.isfinite(output.reshape(len(output), -1)).all(axis=1)
         if finite.sum() < self._fewest:
             raise RunError(f"only {finite.sum()} of {len(finite)} training runs succeeded")
-        return runs.rows(np.flatnonzero(finite))
+        return runs if finite.all() else runs.rows(np.flatnonzero(finite))
 
     def _training_set(self, values: Values) -> TrainingSet:
         X, y = stack(values, self.columns), stack(values, self.outputs)
         joint = self.context.inputs.subset(self.columns)
         described = tuple(joint) == self.columns and X.shape[1] == len(self.columns)
-        return TrainingSet(X, y[:, 0] if y.shape[1] == 1 else y, joint if described else None)
-
-
-def _errors(outputs: tuple[str, ...], runs: TrainingSet, held_out: Array) -> dict[str, Any]:
-    """Each output's held-out root-mean-square error, and the share of variance explained."""
-    y = runs.y.reshape(held_out.shape)
-    error = np.average((y - held_out) ** 2, axis=0, weights=runs.weights)
-    mean = np.average(y, axis=0, weights=runs.weights)
-    variance = np.average((y - mean) ** 2, axis=0, weights=runs.weights)
-    return {
-        name: {"rmse": np.sqrt(e), "r2": 1 - e / v if v > 0 else None}
-        for name, e, v in zip(outputs, error, variance, strict=True)
-    }
+        return TrainingSet(
+            X,
+            y[:, 0] if y.shape[1] == 1 else y,
+            joint if described else None,
+            seeds=None if self._seeds is None else values["seed"],
+            extra={k: values[k] for k in getattr(self.surrogate, "needs", ()) if k in values},
+        )
