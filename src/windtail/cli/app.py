@@ -186,6 +186,27 @@ def collect(
     )
 
 
+@app.command()
+def extract(
+    files: Annotated[list[Path], typer.Argument(metavar="FILES", help="Simulator output files.")],
+    channel: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME", help="A channel's name, or its index from 0. May be repeated."
+        ),
+    ],
+    skip: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Leave out the start-up, before this time.")
+    ] = 0.0,
+) -> None:
+    """Turn simulator output into a CSV table, a row a file."""
+    from windtail.cli import extract as extraction
+
+    with _working():
+        table = extraction.extract(files, channel, skip)
+    print(table, end="")
+
+
 def _cases(study: Path, seed: int | None, settings: list[str] | None) -> Any:
     from windtail.cli.settings import load
     from windtail.registry.cases import Cases

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from windtail.core.channels import find, read_table, reader_for, series, statistic
+from windtail.core.channels import find, read_table, series, statistic
 from windtail.core.errors import StudyError, at
 from windtail.core.protocols import Reader
 from windtail.registry.builder import Builder
@@ -36,7 +36,7 @@ def extract(files: Sequence[str | Path], channels: Sequence[str | int], skip: fl
             if not path.is_file():
                 raise StudyError("it is a folder" if path.is_dir() else "there is no such file")
             if path.suffix not in readers:
-                readers[path.suffix] = reader_for(host, path)
+                readers[path.suffix] = host.create("reader", host.reader_name(path))
             table = read_table(readers[path.suffix], path)
             row: list[str | float] = [_as_text(str(path))]
             for name in names:

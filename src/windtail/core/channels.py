@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable
-from pathlib import Path, PurePath
+from pathlib import Path
 
 import numpy as np
 
 from windtail.core.errors import StudyError, blaming, shorten, unknown
-from windtail.core.protocols import Array, Host, Reader, Table
+from windtail.core.protocols import Array, Reader, Table
 
 REDUCTIONS: dict[str, Callable[[Array], float]] = {
     "max": np.max,
@@ -22,16 +22,6 @@ _ROUNDING = 0.01
 """The share of a step by which a time may fall short, since files keep steps in 32 bits."""
 
 
-def reader_for(host: Host, file: PurePath) -> Reader:
-    """The reader that is named as the file's suffix, or else the one for text tables."""
-    try:
-        return host.create("reader", file.suffix[1:].lower())
-    except StudyError as error:
-        if not str(error).startswith("unknown reader"):
-            raise
-    return host.create("reader", "csv")
-
-
 def read_table(reader: Reader, path: Path) -> Table:
     with blaming("its reader", StudyError):
         table = reader.read(path)
@@ -39,7 +29,7 @@ def read_table(reader: Reader, path: Path) -> Table:
             table = Table({name: np.asarray(column) for name, column in dict(table).items()})
         lengths = {len(column) for column in table.columns.values()}
     if len(lengths) != 1 or 0 in lengths:
-        raise StudyError("it has no rows, or its channels differ in length")
+        raise StudyError("it has no rows, or its columns differ in length")
     return table
 
 

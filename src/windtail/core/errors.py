@@ -67,12 +67,17 @@ def show_exception(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
 
 
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """The known name that this one may be a misspelling of."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(str(name).casefold(), folded, n=1)
+    return folded[close[0]] if close else None
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among `known`, with the nearest one that is."""
     names = list(known)
-    folded = {candidate.casefold(): candidate for candidate in names}
-    nearest = get_close_matches(str(name).casefold(), folded, n=1)
-    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    hint = f" Did you mean {near!r}?" if (near := nearest(name, names)) else ""
     listing = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
     choices = f"The choices are: {listing}." if names else "There are none to choose from here."
     return f"unknown {what} {shorten(name)}.{hint} {choices}"

@@ -65,8 +65,9 @@ def as_asked(result: Result, question: Question) -> Result:
         }
 
     curve, details = result.curve and scaled(result.curve), dict(result.details)
-    if observed := details.get("observed_curve"):
-        details["observed_curve"] = scaled(observed)
+    for key in ("observed_curve", "curve_band"):
+        if isinstance(details.get(key), dict):
+            details[key] = scaled(details[key])
     if result.pf is None:
         return replace(result, curve=curve, details=details)
     interval = result.pf_interval and question.stated(np.array(result.pf_interval, dtype=float))

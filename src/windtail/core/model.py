@@ -82,6 +82,10 @@ class Model:
         wanted = {*self._required, *self._optional}
         return tuple(name for name in available if self._takes_all or name in wanted)
 
+    def defaults(self, available: Collection[str]) -> list[str]:
+        """Its optional parameters that no input fills."""
+        return [name for name in self._optional if name not in available and name != "seed"]
+
     def identity(self) -> Any:
         own = getattr(self.function, "identity", None)
         return own() if own else self.function

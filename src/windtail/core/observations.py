@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,29 @@ def observe(context: Context, n: int, advance: Callable[[int], None]) -> Iterato
         return
     for batch in context.sample(n):
         values = context.evaluate(batch.points, advance=advance)
+        if batch.weights is None and "load_and_resistance" not in context.notes:
+            _note_sides(context, values)
         yield Observed(context.response(values), batch.weights, batch.groups)
+
+
+def _note_sides(context: Context, values: Values) -> None:
+    """Histograms of the two sides of a single inequality, from one batch, for a report."""
+    limit_state = context.question.limit_state
+    if limit_state is None or len(limit_state.branches) > 1:
+        return
+    table: dict[str, Any] = {}
+    for side in ("demand", "capacity"):
+        expression = getattr(limit_state.branches[0], side)
+        sample = expression(values)
+        if sample.ndim > 1 or not len(sample := sample[np.isfinite(sample)]):
+            return
+        low, high = np.quantile(sample, [0.0005, 0.9995])
+        table[side] = {"name": expression.source, "value": low}
+        if high - low > 1e-9 * max(abs(low), abs(high)):
+            counts, edges = np.histogram(sample, min(len(sample) // 20 + 1, 50), (low, high))
+            density = counts / len(sample) / np.diff(edges)
+            table[side] = {"name": expression.source, "edges": edges, "density": density}
+    context.note("load_and_resistance", table)
 
 
 def data_values(context: Context) -> Values:

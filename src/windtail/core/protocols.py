@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -197,6 +197,9 @@ class Host(Protocol):
 
     def create(self, kind: str, table: Any) -> Any:
         """Build a part from a `{ use = ... }` table or a name; a built part is passed through."""
+
+    def reader_name(self, file: PurePath) -> str:
+        """The reader that is named as the file's suffix, or else the one for text tables."""
 
     def inputs(self, table: Mapping[str, Any]) -> Inputs:
         """Build inputs from a study's `[inputs]` table; built inputs are passed through."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from html import escape
 from typing import Any
 
+from windtail.core.question import show_step
 from windtail.core.result import Interval, Result, reliability_index
 
 Row = tuple[str, ...]
@@ -67,6 +68,8 @@ def facts(result: Result) -> Iterator[Row]:
     if isinstance(details.get("mean_beta"), float):
         spread = _value(details.get("std_beta"), _beta)
         yield "beta by draw", f"mean {_beta(details['mean_beta'])}, standard deviation {spread}"
+    if isinstance(details.get("steps"), int) and isinstance(details.get("step"), float):
+        yield "horizon", f"{details['steps']:,} steps of {show_step(details['step'])}"
     yield from _design_point(details)
     yield from _surrogate(details.get("surrogate"))
     if "data_rows" in details:

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from windtail.core.errors import StudyError, at, blaming, shorten, unknown
+from windtail.core.errors import StudyError, at, blaming, nearest, shorten
 from windtail.core.hookspecs import KINDS, Factory
 from windtail.core.inputs.joint import Inputs
 from windtail.core.model import Model
@@ -67,6 +67,10 @@ class Builder:
     def create(self, kind: str, table: Any) -> Any:
         return self._nested(kind, table, 0)
 
+    def reader_name(self, file: PurePath) -> str:
+        suffix = file.suffix[1:].lower()
+        return suffix if suffix in self.registry.names("reader") else "csv"
+
     def inputs(self, table: Mapping[str, Any]) -> Inputs:
         return table if isinstance(table, Inputs) else build_inputs(table, None, self)
 
@@ -102,7 +106,7 @@ class Builder:
         """Take the name of the part out of its table."""
         names = self.registry.names(kind)
         if key not in given:
-            near = [k for k in given if f"mean {key!r}" in unknown("key", k, [key])]
+            near = [other for other in given if nearest(other, [key])]
             hint = f" (is {near[0]!r} a misspelling of it?)" if near else ""
             raise StudyError(f"{key} is missing{hint}; it names the {kind}: {', '.join(names)}")
         if not isinstance(name := given.pop(key), str):

@@ -7,6 +7,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from windtail.core.channels import read_table
 from windtail.core.errors import PendingRuns, StudyError, at, shorten, unknown
 from windtail.core.protocols import Table
 from windtail.core.store import Record
@@ -63,9 +64,8 @@ class Cases:
     def _read(self, path: Path) -> Table:
         if not path.is_file():
             raise StudyError("there is no such file")
-        builder, suffix = self.pipeline.builder, path.suffix[1:].lower()
-        name = suffix if suffix in builder.registry.names("reader") else "csv"
-        return builder.create("reader", name).read(path)
+        builder = self.pipeline.builder
+        return read_table(builder.create("reader", builder.reader_name(path)), path)
 
     def _guard(self, path: Path) -> None:
         """Refuse to overwrite anything but a table of cases with no uncollected result."""

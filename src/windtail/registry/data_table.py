@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from windtail.core.channels import read_table
 from windtail.core.context import Caution
-from windtail.core.errors import StudyError, at, blaming, shorten
+from windtail.core.errors import StudyError, at, shorten
 from windtail.core.expression import Expression
-from windtail.core.protocols import Array, Table
+from windtail.core.protocols import Array
 from windtail.core.runs import Runs
 from windtail.registry.builder import Builder
 from windtail.registry.data_columns import Column, Names, Source
@@ -55,8 +56,7 @@ def _read(section: Mapping[str, Any], builder: Builder) -> Source:
     """The host's keys of one table, and its file. Any other key is an option of the reader."""
     keys = {key: _KEYS[key].check(value) for key, value in section.items() if key in _KEYS}
     extra = {key: value for key, value in section.items() if key not in _KEYS}
-    suffix = keys["file"].suffix[1:].lower() if "file" in keys else ""
-    name = keys.get("use", suffix if suffix in builder.registry.names("reader") else "csv")
+    name = keys.get("use", builder.reader_name(keys.get("file", Path())))
     Options(builder.entry("reader", name).load()).match(extra, tuple(_KEYS))
     if "file" not in keys:
         raise StudyError("file is missing")
@@ -64,16 +64,8 @@ def _read(section: Mapping[str, Any], builder: Builder) -> Source:
     if not path.is_file():
         raise StudyError(f"{path} is a folder" if path.is_dir() else f"there is no file {path}")
     reader = builder.create("reader", {"use": name, **extra})
-    with at(str(keys["file"])), blaming(f"the reader {name!r}", StudyError):
-        table = reader.read(path)
-        if not isinstance(table, Table):
-            table = Table({header: np.asarray(column) for header, column in dict(table).items()})
-        lengths = {len(column) for column in table.columns.values()}
-        if len(lengths) > 1:
-            raise StudyError(f"the reader {name!r} gave columns of different lengths")
-        if not any(lengths):
-            raise StudyError("it has no rows")
-    return Source(keys, table)
+    with at(str(keys["file"])):
+        return Source(keys, read_table(reader, path))
 
 
 def _selected(names: Names, cautions: list[Caution]) -> Array:

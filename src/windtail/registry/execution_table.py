@@ -1,10 +1,12 @@
 """The study's `[model]` and `[execution]`, as an evaluator."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from windtail.core.errors import StudyError, at, blaming, check_keys
+from windtail.core.context import Caution
+from windtail.core.errors import StudyError, at, blaming, check_keys, nearest
 from windtail.core.evaluator import Evaluator
 from windtail.core.identity import fingerprint, source_file
 from windtail.core.inputs.joint import Inputs
@@ -71,6 +73,25 @@ def build_evaluator(
             question.expression.require([*model.outputs, *inputs])
     outputs = [name for name in dict.fromkeys([*question.names, *extra]) if name not in inputs]
     return Evaluator(model, list(inputs), outputs, store=runs, **settings)
+
+
+def unused_inputs(evaluator: Evaluator, inputs: Inputs, question: Question) -> list[Caution]:
+    """An input that nothing uses, beside a parameter left at its default, may be misspelled."""
+    defaults, used = evaluator.model.defaults(inputs), {*evaluator.takes, *question.names}
+    stated = " ".join(map(str, inputs.values()))  # Other inputs' expressions may name it.
+    cautions = []
+    for name in inputs if defaults else ():
+        if name not in used and not re.search(rf"\b{name}\b", stated):
+            near = nearest(name, defaults)
+            advice = (
+                f"Did you mean {near!r}?" if near else "Remove it, or give it the model's name."
+            )
+            message = (
+                f"Nothing uses the input {name!r}, while the model takes its defaults for "
+                f"{', '.join(defaults)}. {advice}"
+            )
+            cautions.append(Caution("input-unused", message, doubtful=near is not None))
+    return cautions
 
 
 def _store(study: Study, path: Path | None, built: Built, model: Model) -> RunStore | None:

@@ -21,7 +21,7 @@ from windtail.core.streams import Streams
 from windtail.registry.builder import Builder, Built
 from windtail.registry.catalog import Registry
 from windtail.registry.data_table import build_runs
-from windtail.registry.execution_table import build_evaluator, execution_settings
+from windtail.registry.execution_table import build_evaluator, execution_settings, unused_inputs
 from windtail.registry.inputs_table import build_inputs
 from windtail.registry.options import Option
 from windtail.registry.question_table import build_question
@@ -83,6 +83,7 @@ class Pipeline:
             evaluator = build_evaluator(
                 study, builder, inputs, question, extra, budget=budget, memory=memory, **execution
             )
+            cautions += unused_inputs(evaluator, inputs, question)
         self.context = Context(
             inputs=inputs,
             question=question,

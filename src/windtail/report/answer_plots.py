@@ -70,8 +70,8 @@ def _exceedance(result: Result, ax: Axes) -> None:
     shown = probability > 0
     ax.semilogy(level[shown], probability[shown], color=BLUE, label="estimate")
     limits = ax.get_ylim()
-    if "probability_low" in curve and "probability_high" in curve:
-        low, high = numbers(curve["probability_low"]), numbers(curve["probability_high"])
+    if band := result.details.get("curve_band"):
+        low, high = numbers(band["probability_low"]), numbers(band["probability_high"])
         ax.fill_between(
             level, np.fmax(low, 1e-300), high, color=BLUE, alpha=0.15, lw=0, label="95% band"
         )

@@ -91,3 +91,11 @@ def test_a_misspelled_output_is_refused_before_any_run(study):
 def test_an_undefined_name_in_an_expression_model(study):
     with pytest.raises(wt.WindtailError, match=r"^model: .*'w'"):
         wt.run(study("y > 2", model={"use": "expression", "outputs": {"y": "u + w"}}))
+
+
+def test_a_misspelled_optional_input_is_doubtful(study, codes):
+    normal = {"dist": "normal", "mean": 0, "std": 1}
+    tables = study("y > 2", model=lambda u, sigma=1.0: u * sigma)
+    result = wt.run(tables | {"inputs": {"u": normal, "Sigma": 2}})
+    assert result.status == "doubtful" and "Did you mean 'sigma'" in result.warnings[0]["message"]
+    assert not codes(wt.run(tables | {"inputs": {"sigmas": 2, "u": normal | {"std": "sigmas"}}}))

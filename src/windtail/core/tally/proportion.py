@@ -73,6 +73,7 @@ class Proportion:
             return self.n / self._heaviest
         if groups < 2:
             variance, freedom = (self._squares - self._total**2 / self.n), self.effective_events
+            variance = max(variance, self._squares / self.events / 2)  # One point shows no scatter.
         else:
             variance, freedom = self._variance_between_groups(), groups - 1.0
             variance = max(variance, _FINEST**2 * self._squares / self.events)
@@ -87,8 +88,7 @@ class Proportion:
         size, p = self.effective_size, self.value
         if not self.weighted and min(self.events, self.n - self.events) < 10:
             size = min(size, self.n)  # Too few events to show any gain from stratification.
-        low = betaincinv(p * size, (1 - p) * size + 1, TAIL) if p > 0 else 0.0
-        high = betaincinv(p * size + 1, (1 - p) * size, 1 - TAIL) if p < 1 else 1.0
+        low, high = clopper_pearson(p, size)
         return float(low), float(high)
 
     def _variance_between_groups(self) -> float:
@@ -98,6 +98,12 @@ class Proportion:
         shares = np.ones(len(totals)) if self.weighted else self._group_sizes[used]
         deviations = totals - totals.sum() * shares / shares.sum()
         return float(deviations @ deviations) * len(totals) / (len(totals) - 1)
+
+
+def clopper_pearson(p: Array | float, size: float) -> tuple[Array, Array]:
+    """The exact 95% interval of a share p among `size` plain random points."""
+    low = np.where(p > 0, betaincinv(p * size, (1 - p) * size + 1, TAIL), 0.0)
+    return low, np.where(p < 1, betaincinv(p * size + 1, (1 - p) * size, 1 - TAIL), 1.0)
 
 
 def pick(values: Array | None, rows: Array | slice) -> Array | None:

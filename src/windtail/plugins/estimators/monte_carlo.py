@@ -9,11 +9,11 @@ from pydantic import Field
 from windtail.core.context import Context
 from windtail.core.errors import StudyError
 from windtail.core.observations import Observed, check_data_is_a_sample, observe
-from windtail.core.protocols import Takes
+from windtail.core.protocols import Array, Takes
 from windtail.core.result import Result
 from windtail.core.tally.curve import CurveTally
 from windtail.core.tally.level import LevelTally
-from windtail.core.tally.proportion import Proportion
+from windtail.core.tally.proportion import Proportion, clopper_pearson
 from windtail.plugins.estimators.direct_paths import DirectPaths
 
 FEW_EVENTS = 10
@@ -183,13 +183,21 @@ class _Levels:
             )
         else:
             _warn_if_few(context, tally)
+        curve, details = self.curve.curve(), {"samples": tally.n, "exceedances": tally.events}
+        band = {} if tally.weighted else {"curve_band": _band(curve["probability"], tally.n)}
         return Result(
             level=level.value,
             level_interval=(self.lower.level().low if self.lower else level.low, level.high),
             interval_covers=["sampling"],
-            curve=self.curve.curve(),
-            details={"samples": tally.n, "exceedances": tally.events},
+            curve=curve,
+            details={**details, **band},
         )
+
+
+def _band(probability: Array, n: int) -> dict[str, Array]:
+    """Each point's own binomial interval, which is on the safe side for stratified points."""
+    low, high = clopper_pearson(probability, n)
+    return {"probability_low": low, "probability_high": high}
 
 
 def _warn_if_few(context: Context, tally: Proportion) -> None:

@@ -47,7 +47,7 @@ class Nested:
         if not uncertain:
             raise StudyError("no input is marked epistemic = true, so there is nothing to draw")
         for name in context.inputs.ancestry(uncertain):
-            if not variables[name].epistemic or variables[name].normals > 1:
+            if not variables[name].epistemic or variables[name].is_field:
                 raise StudyError(
                     f"an epistemic input may be neither a field nor depend on a plain random "
                     f"input, and {name} is one"
@@ -68,7 +68,7 @@ class Nested:
         with context.progress("epistemic draws", self.draws) as advance:
             for draw in range(self.draws):
                 fixed = _fixed(context, {name: float(values[name][draw]) for name in values})
-                inner = fixed.within("draw", draw).replace(cautions=[], progress=silent)
+                inner = fixed.within("draw", draw).replace(cautions=[], notes={}, progress=silent)
                 with at(f"the draw with {show_run(values, draw)}"):
                     results.append(as_asked(estimate(self.inner, inner), inner.question))
                 cautions.append(inner.cautions)
@@ -127,8 +127,17 @@ def _summary(
         pf=min(pf.mean() / scale, 1.0),
         pf_interval=(low / scale, min(high / scale, 1.0)),
         interval_covers=covers,
+        curve=_mean_curve(results),
         details=details,
     )
+
+
+def _mean_curve(results: Sequence[Result]) -> dict[str, Any] | None:
+    """The mean pf by step, where the draws give it."""
+    curves = [result.curve for result in results if result.curve and "step" in result.curve]
+    if len(curves) < len(results):
+        return None
+    return {"step": curves[0]["step"], "pf": np.mean([curve["pf"] for curve in curves], axis=0)}
 
 
 def _mean_interval(pf: Array, rng: np.random.Generator) -> tuple[float, float]:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from windtail.core import channels
 from windtail.core.context import Caution
 from windtail.core.durations import seconds
-from windtail.core.errors import StudyError, at, blaming, shorten, unknown
+from windtail.core.errors import StudyError, at, shorten, unknown
 from windtail.core.protocols import Array, Host, Table
 from windtail.plugins.distributions.field.record import (
     FEWEST_ROWS,
@@ -25,13 +26,9 @@ def read_table(host: Host, file: Path, reader: Mapping[str, Any]) -> Table:
     if not file.is_file():
         raise StudyError(f"there is no file {file}")
     with at("reader"):
-        default = "xlsx" if file.suffix.lower() == ".xlsx" else "csv"
-        part = host.create("reader", {"use": default, **reader})
-    with at(file.name), blaming("the reader", StudyError):
-        table = part.read(file)
-        if isinstance(table, Table):
-            return table
-        return Table({header: np.asarray(column) for header, column in dict(table).items()})
+        part = host.create("reader", {"use": host.reader_name(file), **reader})
+    with at(file.name):
+        return channels.read_table(part, file)
 
 
 def from_table(

@@ -23,7 +23,7 @@ class Axis:
                 f"by: {name} depends on {', '.join(parents)}, so its bins have no probabilities "
                 f'of their own. Bin an input that depends on no other, such as by = "{parents[0]}"'
             )
-        if variable.normals != 1:
+        if variable.is_field:
             raise StudyError(f"by: {name} is a field; bin an input that is one number a run")
         self.distribution = variable.given({k: np.array(v) for k, v in inputs.constants.items()})
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
-from windtail.core.channels import REDUCTIONS, find, read_table, reader_for, series, statistic
+from windtail.core.channels import REDUCTIONS, find, read_table, series, statistic
 from windtail.core.errors import StudyError, at, check_keys, shorten, unknown
 from windtail.core.expression import check_name
 from windtail.core.protocols import Host, Reader, Table
@@ -43,7 +43,9 @@ class Outputs:
                 if output.reader is not None:
                     self.readers[name] = host.create("reader", output.reader)
                 elif output.channel is not None:
-                    self.readers[name] = reader_for(host, PurePosixPath(output.file))
+                    self.readers[name] = host.create(
+                        "reader", host.reader_name(PurePosixPath(output.file))
+                    )
 
     def files(self) -> set[str]:
         """Those that a run must write itself. HAWC2's come in pairs."""
