@@ -8,6 +8,7 @@ import numpy as np
 from windtail.core.protocols import Array
 
 _TABLE = 1024
+_SIDE = 10
 
 
 class Spline:
@@ -50,6 +51,24 @@ def splines(X: Array, count: int) -> dict[int, Spline]:
     return {int(j): Spline(X[:, j], count) for j in np.flatnonzero(varies)}
 
 
+def find_jumps(X: Array, y: Array) -> tuple[tuple[int, float], ...]:
+    """Where y steps in an input, as at cut-out: the runs just before and after lie far apart."""
+    jumps = []
+    for j, column in enumerate(X.T if len(y) > 4 * _SIDE else ()):
+        order = np.argsort(column)
+        x, windows = column[order], np.lib.stride_tricks.sliding_window_view(y[order], _SIDE)
+        low, high = windows.min(axis=1), windows.max(axis=1)
+        gap = np.maximum(low[_SIDE:] - high[:-_SIDE], low[:-_SIDE] - high[_SIDE:])
+        ranges = np.maximum((high - low)[_SIDE:], (high - low)[:-_SIDE])
+        before, after = x[_SIDE - 1 : -_SIDE], x[_SIDE : 1 - _SIDE]
+        close = (after - before) < 0.5 * (x[2 * _SIDE - 1 :] - x[: 1 - 2 * _SIDE])
+        found = np.flatnonzero(
+            (gap > np.maximum(ranges, 0.03 * np.ptp(y))) & close & (after > before)
+        )
+        jumps += [(j, float(before[i] + after[i]) / 2) for i in found[np.argsort(-gap[found])][:3]]
+    return tuple(jumps)
+
+
 @dataclass(frozen=True)
 class Basis:
     """A constant, up to `terms` functions of each input, and products of two inputs' functions.
@@ -62,15 +81,17 @@ class Basis:
     terms: int
     products: int = 0
     reach: float = 0.25
+    jumps: tuple[tuple[int, float], ...] = ()
+    """The inputs and values at which it has a step."""
 
     def blocks(self) -> Array:
-        """Each column's block: 0 the constant, 1 the lines, then each input's bends, each pair."""
+        """Each column's block: 0 the constant, 1 lines and steps, then bends, then pairs."""
         labels = [0]
         for block, spline in enumerate(self.splines.values(), 2):
             labels += [1, *[block] * (len(spline.sizes) - 1)][: self.terms]
         for block, (_, _, orders) in enumerate(self._pairs(), 2 + len(self.splines)):
             labels += [block] * len(orders)
-        return np.array(labels)
+        return np.array(labels + [1] * len(self.jumps))
 
     def __call__(self, X: Array) -> Array:
         """The design matrix, `(n, columns)`."""
@@ -81,6 +102,7 @@ class Basis:
         }
         columns = [np.ones((len(X), 1)), *(values[:, : self.terms] for values in own.values())]
         columns += [own[a][:, o[:, 0]] * own[b][:, o[:, 1]] for a, b, o in self._pairs()]
+        columns += [3.0 * (X[:, [j]] > at) for j, at in self.jumps]
         return np.hstack(columns)
 
     def _pairs(self) -> list[tuple[int, int, Array]]:

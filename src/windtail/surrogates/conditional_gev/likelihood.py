@@ -82,16 +82,16 @@ def survival(kernel: int, shift: float, z: Array, shape: Array) -> Array:
 
 
 @njit(cache=True, error_model="numpy")
-def loss(
+def losses(
     kernel: int, shift: float, y: Array, censored: Array, weights: Array, theta: Array
-) -> tuple[float, Array, Array]:
-    """Minus the log-likelihood, and each run's gradient `(3, n)` and Hessian `(3, 3, n)`.
+) -> tuple[Array, Array, Array]:
+    """Each run's negative log-likelihood, its gradient `(3, n)` and its Hessian `(3, 3, n)`.
 
     `theta`, `(3, n)`, is (loc, ln scale, shape). Of a `censored` run it is known only that it lies
     below its y. Only the Hessian's upper triangle is filled. Outside the support the loss is inf.
     """
-    n, total = len(y), 0.0
-    g, h = np.zeros((3, n)), np.zeros((3, 3, n))
+    n = len(y)
+    each, g, h = np.zeros(n), np.zeros((3, n)), np.zeros((3, 3, n))
     for i in range(n):
         w, rate, shape = weights[i], math.exp(-theta[1, i]), theta[2, i]
         z = (y[i] - theta[0, i]) * rate
@@ -99,7 +99,8 @@ def loss(
         if x <= -1 and censored[i] and z > 0:
             continue
         if x <= -1 or shape < _LEAST_SHAPE:
-            return math.inf, g, h
+            each[i] = math.inf
+            continue
         r = 1 / (1 + x)
         if abs(x) < 1e-3:  # The closed forms cancel here.
             t = z * (1 - x * (1 / 2 - x * (1 / 3 - x / 4)))
@@ -118,7 +119,7 @@ def loss(
         else:
             value, a = value + theta[1, i] + shape * t, a + shape
         t0, t1 = -r * rate, -z * r
-        total += w * value
+        each[i] = w * value if math.isfinite(value) else math.inf
         g[0, i], g[1, i], g[2, i] = w * a * t0, w * (a * t1 + seen), w * (a * t2 + seen * t)
         h[0, 0, i] = w * t0 * t0 * (b - a * shape)
         h[0, 1, i] = w * t0 * (b * t1 - a * r)
@@ -126,4 +127,4 @@ def loss(
         h[0, 2, i] = w * t0 * (b * t2 + a * t1 + seen)
         h[1, 2, i] = w * t1 * (b * t2 + a * t1 + seen)
         h[2, 2, i] = w * (t2 * (b * t2 + 2 * seen) + a * t22)
-    return (total if math.isfinite(total) else math.inf), g, h
+    return each, g, h

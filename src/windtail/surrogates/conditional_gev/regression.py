@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 
 from windtail.core.protocols import Array
-from windtail.surrogates.conditional_gev.likelihood import loss
+from windtail.surrogates.conditional_gev.likelihood import losses
 
 _STEPS = 60
 _SMOOTHING_ROUNDS = 12
@@ -36,7 +36,8 @@ class Problem:
 
     def loss(self, coefficients: Array) -> tuple[float, Array, Array]:
         theta = predictors(self.designs, coefficients)
-        value, g, h = loss(self.kernel, self.shift, self.y, self.censored, self.weights, theta)
+        each, g, h = losses(self.kernel, self.shift, self.y, self.censored, self.weights, theta)
+        value = float(each.sum()) if each.max() < 1e300 else np.inf
         if self.floor:
             wall = self.weights * self.floor * np.exp(-np.maximum(theta[1], -200))
             value, g[1], h[1, 1] = value + wall.sum(), g[1] - wall, h[1, 1] + wall

@@ -20,6 +20,10 @@ _EVIDENCE_FOR_SHAPE = 2.0
 _TAIL = 0.05
 
 
+def fewest_runs(inputs: int) -> int:
+    return 20 + 10 * inputs
+
+
 @dataclass(frozen=True)
 class _Fit:
     trend: Any
@@ -29,7 +33,7 @@ class _Fit:
 
 
 class ConditionalGEV:
-    """A GEV whose location, scale and shape are smooth in the inputs: a random simulator's stand-in.
+    """A GEV whose location, scale and shape are smooth in the inputs, for a random simulator.
 
     shape: "constant", "varying", or "auto", which lets it vary where the runs support that.
     runs: how many training runs to make.
@@ -45,8 +49,6 @@ class ConditionalGEV:
         self._fit: _Fit | None = None
 
     def minimum_runs(self, columns: int) -> int:
-        from windtail.surrogates.conditional_gev.trend import fewest_runs
-
         if columns > MOST_INPUTS:
             raise StudyError(
                 f"a conditional GEV takes at most {MOST_INPUTS} inputs, and has {columns}. Let the "

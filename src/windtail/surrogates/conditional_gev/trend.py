@@ -6,7 +6,7 @@ import numpy as np
 
 from windtail.core.protocols import Array
 from windtail.surrogates.arrays import location_and_scale
-from windtail.surrogates.conditional_gev.basis import Basis, splines
+from windtail.surrogates.conditional_gev.basis import Basis, find_jumps, splines
 from windtail.surrogates.conditional_gev.likelihood import GUMBEL, SKEWED_LOGISTIC, kernel_quantile
 from windtail.surrogates.conditional_gev.regression import Posterior, Problem, predictors, smooth
 
@@ -17,10 +17,6 @@ _SCALE_TERMS = 11
 _SHAPE_TERMS = 4
 _SHAPE_PRIOR = 0.25
 _LEAST_SCALE = 1e-3
-
-
-def fewest_runs(inputs: int) -> int:
-    return 20 + 10 * inputs
 
 
 @dataclass(frozen=True)
@@ -50,7 +46,7 @@ class Trend:
 
 def robust_trend(X: Array, y: Array, weights: Array) -> Trend:
     """The median and the scale under a skewed logistic, which any scatter can be fitted to."""
-    bases = _bases(X, weights.sum())
+    bases = _bases(X, y, weights.sum())
     centre, spread = (float(v[0]) for v in location_and_scale(y[:, None], weights))
     z, designs = (y - centre) / spread, _designs(bases, X)
     blocks, precision = _priors(bases)
@@ -80,15 +76,16 @@ def gev_trend(X: Array, y: Array, weights: Array, varying_shape: bool) -> Trend:
     return replace(robust, bases=bases, posterior=smooth(problem, start, precision, blocks))
 
 
-def _bases(X: Array, runs: float) -> tuple[Basis, Basis, None]:
+def _bases(X: Array, y: Array, runs: float) -> tuple[Basis, Basis, None]:
     """The richest bases that leave several runs for each term, so that scatter is left over."""
     knots, products, scale_products = _SIZES.get(X.shape[1], _MANY_INPUTS)
     own = splines(X, int(np.clip(runs // (5 * max(X.shape[1], 1)), 3, knots)))
     while products and len(Basis(own, knots, products).blocks()) > runs / 5:
         products -= 1
     scale_terms = int(np.clip(runs // (25 * max(X.shape[1], 1)), 1, _SCALE_TERMS))
-    scale = Basis(own, scale_terms, min(scale_products, products // 2))
-    return Basis(own, knots, products, reach=1e6), scale, None
+    jumps = find_jumps(X, y)
+    scale = Basis(own, scale_terms, min(scale_products, products // 2), jumps=jumps)
+    return Basis(own, knots, products, reach=1e6, jumps=jumps), scale, None
 
 
 def _designs(bases: tuple[Basis | None, ...], X: Array) -> list[Array]:

@@ -1,6 +1,6 @@
 """The `extreme-load` estimator."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field
 
@@ -8,13 +8,20 @@ from windtail.core.context import Context
 from windtail.core.errors import StudyError
 from windtail.core.protocols import Takes
 from windtail.core.result import Result
+from windtail.plugins.estimators.extreme_load.severity import Severity
+from windtail.surrogates.conditional_gev.surrogate import fewest_runs
+
+if TYPE_CHECKING:
+    from windtail.plugins.estimators.extreme_load.fit import LoadFit
+
+_SHOWN_WEIGHT = 0.01
 
 
 class ExtremeLoad:
     """Aims a random simulator's runs at a rare load, and fits the tail to all of them.
 
     budget: how many runs to make. On [data] none is made.
-    rounds: in how many batches, each aimed by the results of those before it.
+    rounds: in how many batches at most, each aimed by the results of those before it.
     """
 
     takes = Takes(questions=("failure", "response", "period"), data=True, sampler=False)
@@ -30,23 +37,73 @@ class ExtremeLoad:
     def cost(self, context: Context) -> int:
         return len(context.data) if context.evaluator is None and context.data else self.budget
 
+    def check(self, context: Context) -> None:
+        on_data = context.evaluator is None
+        if not (on_data or context.stochastic or context.question.kind == "period"):
+            raise StudyError(
+                "it fits the scatter between seeds, and this model is deterministic. Give the "
+                'model a `seed` parameter or the surrogate noise, or use "importance" or "form"'
+            )
+        features = Severity(context).features
+        if on_data and not features:
+            raise StudyError(
+                "no random input is a column of [data]. Give the wind speed its distribution in "
+                '[inputs] and name its column or, if the rows are a plain sample, use "gev"'
+            )
+        if (runs := self.cost(context)) < (fewest := fewest_runs(len(features))):
+            have = f"the data's {runs:,} rows are" if on_data else f"a budget of {runs:,} is"
+            advice = "Add runs" if on_data else "Raise budget; about 3,000 suits a 50-year load"
+            raise StudyError(f"{have} too few: the fit needs at least {fewest} runs. {advice}")
+        if on_data and context.data and context.data.time is not None:
+            context.warn(
+                "serial-dependence",
+                "The interval treats the rows as independent given their inputs, which neighbours "
+                "in a measured record seldom are. Thin the record, or remove `time` if they are.",
+            )
+
     def run(self, context: Context) -> Result:
+        from windtail.plugins.estimators.extreme_load import review, rounds
         from windtail.plugins.estimators.extreme_load.answer import answer
         from windtail.plugins.estimators.extreme_load.fit import LoadFit
         from windtail.plugins.estimators.extreme_load.integral import Integral
-        from windtail.plugins.estimators.extreme_load.rounds import read_rows, round_sizes, run_rounds
-        from windtail.plugins.estimators.extreme_load.severity import Severity
 
-        severity = Severity(context)
+        severity, question = Severity(context), context.question
         integral = Integral(context, severity)
         if context.evaluator is None:
-            loads = read_rows(context, severity)
+            loads = rounds.read_rows(context, severity)
         else:
-            sizes = round_sizes(self.budget, self.rounds, len(severity.features))
-            loads = run_rounds(context, integral, sizes)
-        fit = LoadFit.of(loads.X, loads.y, loads.weights)
-        found = answer(context, integral, fit)
-        details = {"variants": [(v.family.name, v.censored, v.varying, w, v.posterior.converged) for v, w in zip(fit.tails.variants, fit.tails.weights)]}
-        if context.question.probability is None:
-            return Result(pf=found.value, pf_interval=found.interval, interval_covers=["sampling", "fit"], details=details)
-        return Result(level=found.value, level_interval=found.interval, interval_covers=["sampling", "fit"], details=details)
+            sizes = rounds.round_sizes(self.budget, self.rounds, len(severity.features))
+            loads = rounds.run_rounds(context, integral, sizes)
+        with context.progress("fitting the tail", None):
+            fit = LoadFit.of(loads.X, loads.y, loads.weights)
+            found = answer(context, integral, fit, loads.y.max())
+        review.check_answer(context, found, fit, loads, severity.text)
+        pool = integral.sample(context.rng("sample"))
+        details: dict[str, Any] = {
+            "load": severity.text,
+            "largest_load": loads.y.max(),
+            "rounds": loads.rounds,
+            "variants": _variants(fit),
+            "check": review.check_fit(context, fit, loads, severity.text),
+            "inputs": review.describe_inputs(context, severity.features, found, loads, pool),
+        }
+        if loads.ratios is not None and loads.responses is not None:
+            seen = loads.responses if question.limit_state is None else loads.y
+            details["observed_curve"] = observed = review.observed_curve(seen, loads.ratios)
+            if question.kind == "period":
+                observed["probability"] = question.stated(observed["probability"])
+        key = "pf" if question.probability is None else "level"
+        answered: dict[str, Any] = {key: found.value, f"{key}_interval": found.interval}
+        return Result(
+            **answered, interval_covers=["sampling", "fit"], curve=found.curve, details=details
+        )
+
+
+def _variants(fit: "LoadFit") -> list[dict[str, Any]]:
+    """The variants that count, the weightiest first."""
+    rows = [
+        {"model": variant.name, "censored": variant.censored, "shape": variant.shape, "weight": w}
+        for variant, w in zip(fit.tails.variants, fit.tails.weights, strict=True)
+        if w >= _SHOWN_WEIGHT
+    ]
+    return sorted(rows, key=lambda row: -row["weight"])

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from windtail.core.protocols import Array
-from windtail.plugins.estimators.extreme_load.tails import Tails, Variant, fit_tails, sketch_tails
+from windtail.plugins.estimators.extreme_load.tails import Tails, fit_tails
+from windtail.plugins.estimators.extreme_load.variant import Sites, Variant
 from windtail.surrogates.conditional_gev.basis import Basis, splines
-from windtail.surrogates.conditional_gev.regression import predictors
 from windtail.surrogates.conditional_gev.trend import Trend, robust_trend
 
 _ROWS = 8192
 _REMOTE = 40.0
+_FEWEST_TO_DROP_ANY = 200
 
 
 @dataclass(frozen=True)
@@ -29,35 +30,26 @@ class Local:
         z = np.clip((loads - self.loc.reshape(shape)) / self.scale.reshape(shape), -1e30, 1e30)
         return np.concatenate(
             [
-                variant.survival(z[rows], theta.reshape(3, *shape), self.ordered)
+                variant.survival(z[rows], theta.reshape(len(theta), *shape), self.ordered)
                 for variant, rows, theta in self.parts
             ]
         )
 
+    def heaviness(self, shares: Array) -> Array:
+        """Each draw's shape above that of an exponential tail, averaged by the sites' `shares`."""
+        return np.concatenate([t[2] @ shares - v.family.exponential for v, _, t in self.parts])
+
 
 @dataclass(frozen=True)
-class Draws:
-    """The trend's coefficients, `(draws, p)`, and in the same order those of each variant."""
+class Frame:
+    """What the variants are functions of. `typical` is a run's (loc, spread of loc, scale)."""
 
-    fit: "LoadFit"
-    trend: Array
-    tails: list[tuple[Variant, Array]]
+    basis: Basis
+    typical: tuple[float, float, float]
 
-    def __len__(self) -> int:
-        return len(self.trend)
-
-    def at(self, X: Array) -> Local:
-        trend, blocks = self.fit.trend, np.array_split(X, len(X) // _ROWS + 1)
-        each = [trend.parameters(trend.designs(block), self.trend)[:2] for block in blocks]
-        design, parts, start = self.fit.tails.basis(X), [], 0
-        for variant, coefficients in self.tails:
-            designs = [design[:, : own.shape[1]] for own in variant.problem.designs]
-            theta = predictors(designs, coefficients)
-            theta[1] = np.exp(np.clip(theta[1], -30, 30))
-            parts.append((variant, slice(start, start + len(coefficients)), theta))
-            start += len(coefficients)
-        loc, scale = np.concatenate(each, axis=2)
-        return Local(loc, scale, parts, self.fit.tails.ordered)
+    def sites(self, X: Array, loc: Array, scale: Array) -> Sites:
+        centre, spread, unit = self.typical
+        return Sites(self.basis(X), (loc - centre) / spread, scale / unit)
 
 
 @dataclass(frozen=True)
@@ -65,9 +57,12 @@ class LoadFit:
     """load = the trend's loc + its scale x z, with z from the variants of `tails`."""
 
     trend: Trend
+    frame: Frame
     tails: Tails
     used: Array
-    """Whether each run is near enough to the largest loads to count for the tail."""
+    """Whether each run's inputs come near enough to the largest load to count for the tail."""
+    ordered: Array
+    """The z of those runs, ascending."""
 
     @classmethod
     def of(cls, X: Array, y: Array, weights: Array, *, sketch: bool = False) -> "LoadFit":
@@ -76,22 +71,39 @@ class LoadFit:
         loc, scale, _ = trend.parameters(designs)
         z = (y - loc) / scale / np.sqrt(1 - trend.leverage(designs, scale))
         distance = (y.max() - loc) / scale
-        used = distance <= max(_REMOTE, np.quantile(distance, 0.5))
-        used |= used.sum() < 100
-        basis = Basis(splines(X[used], 10), 6 if X.shape[1] == 1 else 3, reach=0.1)
-        fit = sketch_tails if sketch else fit_tails
-        return cls(trend, fit(basis, X[used], z[used], weights[used]), used)
+        used = distance <= max(_REMOTE, np.median(distance), 1.5 * z.max())
+        used |= len(y) < _FEWEST_TO_DROP_ANY
+        X, z, loc, scale = X[used], z[used], loc[used], scale[used]
+        basis = Basis(splines(X, 10), 6 if X.shape[1] == 1 else 3, reach=0.1)
+        unit = float(np.median(scale))
+        frame = Frame(basis, (loc.mean(), max(loc.std(), unit), unit))
+        tails = fit_tails(frame.sites(X, loc, scale), z, weights[used], sketch=sketch)
+        return cls(trend, frame, tails, used, np.sort(z))
 
-    def draws(self, rng: np.random.Generator, n: int, weights: Array) -> Draws:
+    def draws(self, rng: np.random.Generator, n: int, weights: Array) -> "Draws":
         """n draws, shared among the variants by `weights`."""
-        counts = np.diff(np.round(n * np.append(0, np.cumsum(weights)))).astype(int)
-        pairs = zip(self.tails.variants, counts, strict=True)
+        counts = np.diff(np.floor(n * np.append(0, np.cumsum(weights)) + rng.uniform(0.01, 0.99)))
+        pairs = zip(self.tails.variants, counts.astype(int), strict=True)
         tails = [(v, v.posterior.draws(rng, count)) for v, count in pairs if count]
         return Draws(self, rng.permutation(self.trend.posterior.draws(rng, n)), tails)
 
-    def modes(self, n: int) -> Draws:
-        """As `draws` by the answer's weights, but each at its variant's best fit."""
-        counts = np.diff(np.round(n * np.append(0, np.cumsum(self.tails.weights)))).astype(int)
-        pairs = zip(self.tails.variants, counts, strict=True)
-        tails = [(v, np.tile(v.posterior.mode, (count, 1))) for v, count in pairs if count]
-        return Draws(self, np.tile(self.trend.posterior.mode, (n, 1)), tails)
+
+@dataclass(frozen=True)
+class Draws:
+    """The trend's coefficients, `(draws, p)`, and in the same order those of each variant."""
+
+    fit: LoadFit
+    trend: Array
+    tails: list[tuple[Variant, Array]]
+
+    def at(self, X: Array) -> Local:
+        trend, blocks = self.fit.trend, np.array_split(X, len(X) // _ROWS + 1)
+        mode_first = np.vstack([trend.posterior.mode, self.trend])
+        each = [trend.parameters(trend.designs(block), mode_first)[:2] for block in blocks]
+        loc, scale = np.concatenate(each, axis=2)
+        sites, parts, start = self.fit.frame.sites(X, loc[0], scale[0]), [], 0
+        for variant, coefficients in self.tails:
+            rows = slice(start, start + len(coefficients))
+            parts.append((variant, rows, variant.parameters(sites, coefficients)))
+            start = rows.stop
+        return Local(loc[1:], scale[1:], parts, self.fit.ordered)

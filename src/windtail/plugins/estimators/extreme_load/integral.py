@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtail.core.context import Context
-from windtail.core.errors import StudyError
 from windtail.core.protocols import Array
 from windtail.core.question import Question
 from windtail.core.training.design import reach
@@ -21,6 +20,7 @@ _INNER_SIZES = {1: 2**11, 2: 2**13}
 _OUTER_SIZES = {1: 2**8, 2: 2**11}
 _PROBES = 8
 _SPAN = 24.0
+_BISECTIONS = 13
 
 
 @dataclass(frozen=True)
@@ -51,18 +51,21 @@ class Grid:
 
     def probability(self, local: Local, levels: Array | float) -> Array:
         """For each draw, the probability that the question is about."""
-        blocks = np.minimum(self.exceedance(local, levels) @ self.inner.masses, 1.0)
-        return np.minimum(self._over_period(blocks) @ self.outer.masses, 1.0)
+        blocks = self.inner.mean(self.exceedance(local, levels))
+        return self.outer.mean(self._over_period(blocks))
 
-    def level(self, local: Local, probability: float, steps: int = 16) -> Array:
+    def level(self, local: Local, probability: Array | float) -> Array:
         """Each draw's level, by bisection on a scale that is fine near the loads and coarse afar."""
         shape = (-1, len(self.inner))
         middle = self.gain * local.loc[0].reshape(shape) + self.offset
-        centre, unit = np.quantile(middle, 0.75), np.median(np.abs(self.gain) * local.scale[0].reshape(shape))
+        centre, unit = (
+            np.quantile(middle, 0.75),
+            np.median(np.abs(self.gain) * local.scale[0].reshape(shape)),
+        )
         unit = max(unit, np.std(middle), 1e-300)
         ends = np.repeat([[-_SPAN / 2], [_SPAN / 2]], len(local.loc), axis=1)
         gaps, draws = np.ones_like(ends), np.arange(len(local.loc))
-        for _ in range(steps):
+        for _ in range(_BISECTIONS):
             half = ends.mean(axis=0)
             found = self.probability(local, centre + unit * np.sinh(half))
             gap = np.log(np.maximum(found / probability, 1e-9))
@@ -81,6 +84,10 @@ class Grid:
             return self.outer.wide / self.outer.wide.sum(), self.inner.wide / self.inner.wide.sum()
         return outer.sum(axis=0) / outer.sum(), inner / inner.sum()
 
+    def site_shares(self, local: Local, levels: Array | float) -> Array:
+        outer, inner = self.shares(local, levels)
+        return np.outer(outer, inner).ravel() if len(self.sites) > len(inner) else inner
+
     def _over_period(self, blocks: Array) -> Array:
         return self.question.stated(blocks) if self.question.kind == "period" else blocks
 
@@ -96,7 +103,7 @@ class Focus:
 class Integral:
     def __init__(self, context: Context, severity: Severity) -> None:
         self.question, self.severity, inputs = context.question, severity, context.inputs
-        lasting = lasting_columns(context)
+        lasting = set(columns_behind(inputs, severity.lasting))
         columns = columns_behind(inputs, (*severity.features, *severity.exact))
         self.fitted = set(columns_behind(inputs, severity.features))
 
@@ -116,7 +123,9 @@ class Integral:
         n = len(outer) * len(inner)
         values = inputs.from_normal(points.reshape(n, inputs.dimension))
         gain, offset = self.severity.line(values, n)
-        sites = self.severity.sites(values, n)[: n if self.fitted & set(outer.columns) else len(inner)]
+        sites = self.severity.sites(values, n)[
+            : n if self.fitted & set(outer.columns) else len(inner)
+        ]
         return Grid(self.question, outer, inner, sites, gain.reshape(shape), offset.reshape(shape))
 
     def focus(self, draws: Draws, rng: np.random.Generator) -> Focus:
@@ -125,7 +134,9 @@ class Integral:
             return Focus(*self._shares(self.outer, self.inner, draws))
         inner = (self.inner.masses + self.inner.wide) / 2
         for _ in range(2):
-            few = self.inner.thinned(0.9 * inner + 0.1 * self.inner.masses, 2**16 // len(self.outer) + 16, rng)
+            few = self.inner.thinned(
+                0.9 * inner + 0.1 * self.inner.masses, 2**16 // len(self.outer) + 16, rng
+            )
             outer = self._shares(self.outer, few, draws)[0]
             probes = self.outer.thinned(outer, min(_PROBES, 2**17 // len(self.inner)), rng)
             inner = self._shares(probes, self.inner, draws)[1]
@@ -134,13 +145,24 @@ class Integral:
     def nodes(self, focus: Focus, rng: np.random.Generator) -> Grid:
         """A few hundred points that keep the integral, and roughly that at any lower level."""
         pools = []
-        sizes = (64, 256) if len(self.outer.columns) == 1 else (192, 192)
+        sizes = (48, 160) if len(self.outer.columns) == 1 else (96, 128)
         if len(self.outer) == 1:
-            sizes = (1, 200 if len(self.inner.columns) == 1 else 1000)
-        for pool, shares, n in zip((self.outer, self.inner), (focus.outer, focus.inner), sizes, strict=True):
+            sizes = (1, 200 if len(self.inner.columns) == 1 else 800)
+        for pool, shares, n in zip(
+            (self.outer, self.inner), (focus.outer, focus.inner), sizes, strict=True
+        ):
             mixed = 0.5 * shares + 0.3 * widened(pool, shares) + 0.1 * (pool.masses + pool.wide)
             pools.append(pool.thinned(mixed, n, rng))
         return self.grid(*pools)
+
+    def sample(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Sites that stand for the inputs' distribution, and their probabilities."""
+        outer = self.outer.thinned(self.outer.masses, 16, rng)
+        grid = self.grid(
+            outer, self.inner.thinned((self.inner.masses + self.inner.wide) / 2, 4096, rng)
+        )
+        masses = np.outer(outer.masses, grid.inner.masses)
+        return grid.sites, masses.reshape(-1, len(grid.sites)).sum(axis=0)
 
     def _shares(self, outer: Pool, inner: Pool, draws: Draws) -> tuple[Array, Array]:
         grid = self.grid(outer, inner)
@@ -150,24 +172,10 @@ class Integral:
         n = max(len(inner) // 8, 1)  # The start of a Sobol' sequence is a coarser pool.
         masses = inner.masses[:n] / inner.masses[:n].sum()
         few = self.grid(outer, replace(inner, points=inner.points[:n], masses=masses))
-        return grid.shares(local, few.level(draws.at(few.sites), probability, steps=12))
+        return grid.shares(local, few.level(draws.at(few.sites), probability))
 
 
 def widened(pool: Pool, shares: Array) -> Array:
     """`shares` spread over their surroundings: a geometric mean with the exploring density."""
     blend = shares**0.6 * (pool.wide + 0.01 * pool.masses + 0.01 * shares) ** 0.4
     return blend / blend.sum()
-
-
-def lasting_columns(context: Context) -> set[int]:
-    """The standard normals that are drawn once for the whole period."""
-    if context.question.kind != "period":
-        return set()
-    inputs = context.inputs
-    names = [name for name, v in inputs.variables.items() if v.lasting or v.epistemic]
-    if changing := [name for name in inputs.ancestry(names) if name not in names]:
-        raise StudyError(
-            f"a lasting input depends on {changing[0]}, which changes each block. Mark "
-            f"{changing[0]} lasting too, or put that dependence into the question"
-        )
-    return set(columns_behind(inputs, names))

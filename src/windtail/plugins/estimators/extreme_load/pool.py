@@ -29,6 +29,11 @@ class Pool:
     def __len__(self) -> int:
         return len(self.points)
 
+    def mean(self, probabilities: Array) -> Array:
+        """Over the last axis. A thinned pool's masses add up to about one; certainty stays one."""
+        total, mean = self.masses.sum(), probabilities @ self.masses
+        return np.minimum(mean * (1 + (1 / total - 1) * mean / total), 1.0)
+
     def pick(self, shares: Array, n: int, rng: np.random.Generator) -> Array:
         """n rows by systematic sampling, so that each is expected n x its share times."""
         key = self.points[:, 0] if len(self.columns) == 1 else shares / self.masses
@@ -59,7 +64,12 @@ def columns_behind(inputs: Inputs, names: Collection[str]) -> list[int]:
     for _ in inputs.variables:
         found = set(inputs.ancestry(found.union(*(p for p in inputs.copula if found & set(p)))))
     columns = np.arange(inputs.dimension)
-    return [int(c) for name in inputs.variables if name in found for c in np.ravel(columns[inputs.columns[name]])]
+    return [
+        int(c)
+        for name in inputs.variables
+        if name in found
+        for c in np.ravel(columns[inputs.columns[name]])
+    ]
 
 
 def make_pool(

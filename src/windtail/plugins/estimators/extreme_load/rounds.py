@@ -11,12 +11,14 @@ from windtail.plugins.estimators.extreme_load.fit import LoadFit
 from windtail.plugins.estimators.extreme_load.integral import Focus, Integral, widened
 from windtail.plugins.estimators.extreme_load.severity import Severity
 from windtail.surrogates.arrays import effective_runs
-from windtail.surrogates.conditional_gev.trend import fewest_runs
+from windtail.surrogates.conditional_gev.surrogate import fewest_runs
 
 _TWINS = 8
+_BLUR = 3e-3
+_PILOT_SIZE = 0.7
 _AIMING_DRAWS = 16
 # The shares of a round that follow the inputs' own density, explore, and aim.
-_PILOT, _AIMED = (0.2, 0.8, 0.0), (0.08, 0.17, 0.75)
+_PILOT, _AIMED = (0.2, 0.8, 0.0), (0.05, 0.13, 0.82)
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,14 @@ class Loads:
 
 
 def round_sizes(budget: int, rounds: int, features: int) -> list[int]:
-    """Equal rounds; fewer of them where the pilot would be too small to aim by."""
+    """A pilot and larger equal rounds; fewer where the pilot would be too small to aim by."""
     count = int(np.clip(budget // (2 * fewest_runs(features)), 1, rounds))
-    return np.diff(np.linspace(0, budget, count + 1).round()).astype(int).tolist()
+    pilot = max(_PILOT_SIZE * budget / count, 2 * fewest_runs(features)) if count > 1 else budget
+    return np.diff(np.append(0, np.linspace(pilot, budget, count).round())).astype(int).tolist()
 
 
 def run_rounds(context: Context, integral: Integral, sizes: list[int]) -> Loads:
+    """A deterministic load is blurred a little, so that it has a scatter to fit."""
     severity, focus, parts = integral.severity, None, []
     with context.progress("runs", sum(sizes)) as advance:
         for number, n in enumerate(sizes):
@@ -48,13 +52,16 @@ def run_rounds(context: Context, integral: Integral, sizes: list[int]) -> Loads:
             points, ratios = _design(integral, focus, n, rng)
             values = context.evaluate(points, advance=advance)
             responses = context.response(values)
-            parts.append((severity.sites(values, n), severity.load(values), ratios, responses))
-            X, y, ratios, responses = (np.concatenate(part) for part in zip(*parts, strict=True))
+            load = severity.load(values)
             if number == 0:
-                _require_scatter(severity, y, twins=True)
+                _require_scatter(severity, load, twins=context.stochastic)
+                blur = 0.0 if context.stochastic else _BLUR * np.std(load)
+            load = load + blur * rng.standard_normal(n)
+            parts.append((severity.sites(values, n), load, ratios, responses))
+            X, y, ratios, responses = (np.concatenate(part) for part in zip(*parts, strict=True))
             if number + 1 < len(sizes):
                 fit = LoadFit.of(X, y, np.ones(len(y)), sketch=True)
-                focus = integral.focus(fit.draws(rng, _AIMING_DRAWS, fit.tails.weights), rng)
+                focus = integral.focus(fit.draws(rng, _AIMING_DRAWS, fit.tails.both), rng)
     return Loads(X, y, np.ones(len(y)), ratios, responses, tuple(sizes))
 
 

@@ -27,6 +27,10 @@ class Severity:
         columns = context.data.columns if self._on_data and context.data else {}
         seen = context.evaluator.takes if context.evaluator else tuple(columns)
         outputs = {name for name in context.question.names if name not in inputs}
+        self.lasting = _lasting(context)
+        if not outputs and self.lasting and not self._on_data:
+            outputs = set(context.question.names) & set(inputs.variables) - set(self.lasting)
+            seen = ()
         if not outputs:
             raise StudyError(
                 "the question names only inputs, so there is no load to fit. Name an output of the "
@@ -84,12 +88,24 @@ class Severity:
         taken = context.evaluator.takes if context.evaluator else ()
         for name in (*context.question.names, *taken):
             field = name in variables and variables[name].normals > 1
-            kept = field and (variables[name].lasting or variables[name].epistemic)
-            if field and (name in context.question.names or (kept and context.question.period)):
+            if field and name in (*context.question.names, *self.lasting):
                 raise StudyError(
                     f"{name} is a field, which can count only as part of the model's scatter. Take "
                     'it out of the question and let it change each block, or use "monte-carlo"'
                 )
+
+
+def _lasting(context: Context) -> list[str]:
+    """The inputs that are drawn once for the whole period."""
+    if context.question.kind != "period":
+        return []
+    names = [name for name, v in context.inputs.variables.items() if v.lasting or v.epistemic]
+    if changing := [name for name in context.inputs.ancestry(names) if name not in names]:
+        raise StudyError(
+            f"a lasting input depends on {changing[0]}, which changes each block. Mark "
+            f"{changing[0]} lasting too, or put that dependence into the question"
+        )
+    return names
 
 
 def _severity(context: Context) -> Expression:

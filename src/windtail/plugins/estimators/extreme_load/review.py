@@ -1,0 +1,166 @@
+"""Checking the fit against the runs, and saying what the answer rests on."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from windtail.core.context import Context
+from windtail.core.protocols import Array
+from windtail.plugins.estimators.extreme_load.answer import BEYOND_REACH, Answer
+from windtail.plugins.estimators.extreme_load.fit import LoadFit
+from windtail.plugins.estimators.extreme_load.rounds import Loads
+
+_DRAWS = 24
+_CHECKED_COUNTS = (10, 30, 100, 300)
+_MOST_ROWS = 20_000
+_DISAGREEMENT = 3.5
+_SURPRISE = 1e-3
+_WIDEST_LEVEL = 0.3
+_WIDEST_BETA = 2.0
+_BINS = 16
+
+
+def check_fit(context: Context, fit: LoadFit, loads: Loads, text: str) -> dict[str, Any]:
+    """The weighted share of runs above some high loads, beside what the fit expects of those runs.
+
+    A `score` is their difference in standard errors. The largest runs are judged on their own.
+    """
+    n = len(loads.y)
+    rows = slice(None, None, -(-n // _MOST_ROWS))
+    y, weights = loads.y[rows], (loads.weights if loads.ratios is None else loads.ratios)[rows]
+    shares, ordered = (
+        weights / weights.sum() if loads.ratios is None else weights / len(y),
+        np.sort(y),
+    )
+    local = fit.draws(context.rng("review"), _DRAWS, fit.tails.weights).at(loads.X[rows])
+
+    def expected(levels: Array) -> Array:
+        return local.exceedance(levels[None, None]).mean(axis=0)[0]
+
+    table: dict[str, list[float]] = {"level": [], "observed": [], "fitted": [], "score": []}
+    for count in (c for c in _CHECKED_COUNTS if c <= len(y) / 4):
+        level = ordered[-count - 1 : -count + 1].mean()
+        chance, seen = expected(np.full(len(y), level)), y > level
+        variance = max(shares**2 @ (chance * (1 - chance)), shares**2 @ (seen - chance) ** 2)
+        score = shares @ (seen - chance) / np.sqrt(variance + 1e-300)
+        for key, value in zip(table, (level, shares @ seen, shares @ chance, score), strict=True):
+            table[key].append(float(value))
+    if table["score"] and np.abs(table["score"]).max() > _DISAGREEMENT:
+        worst = int(np.abs(table["score"]).argmax())
+        context.warn(
+            "fit-disagrees",
+            f"The runs put {text} above {table['level'][worst]:.5g} with a probability of "
+            f"{table['observed'][worst]:.2g}, and the fit with {table['fitted'][worst]:.2g}. Look "
+            "for a jump in the load or an input that is missing from [inputs], and make more runs.",
+        )
+    chances = np.where(y >= np.quantile(y, 0.9), expected(y), 1.0)
+    if chances.min() * len(y) < _SURPRISE:
+        context.warn(
+            "outlying-run",
+            f"The fit cannot explain the run in which {text} is {y[chances.argmin()]:.6g}. If that "
+            "run is faulty, mend it or leave it out. If it is sound, the load has a rare regime "
+            "and the answer is too low: make more runs near its inputs.",
+        )
+    return table
+
+
+def check_answer(context: Context, found: Answer, fit: LoadFit, loads: Loads, text: str) -> None:
+    more = "Add runs" if context.evaluator is None else "Raise budget"
+    unsettled = [not variant.posterior.converged for variant in fit.tails.variants]
+    if fit.tails.weights @ unsettled > 0.5:
+        context.warn(
+            "fit-not-converged",
+            f"The fit of {text} did not converge, as happens when a load is clipped, coarsely "
+            'rounded or without scatter. Check the runs, or compare with "monte-carlo".',
+        )
+    low, high = found.interval
+    if context.question.probability is None:
+        wide = np.ptp(ndtri(np.clip([low, high], 1e-300, 1 - 1e-9))) > _WIDEST_BETA
+        wide &= high > BEYOND_REACH
+    else:
+        wide = high - low > _WIDEST_LEVEL * max(abs(found.value), np.ptp(loads.y))
+    if found.rarity < BEYOND_REACH:
+        context.warn(
+            "level-not-neared",
+            f"No run came near the level or limit: the largest {text} is {loads.y.max():.5g}, and "
+            "the answer lies so far beyond that it rests on the family alone. Check the units and "
+            "the inequality, ask about a less rare event, or read only the interval's upper end.",
+        )
+    elif context.question.probability is None and found.rarity > 0.999 and found.value > 0.999:
+        context.warn(
+            "all-failures",
+            "Nearly every run fails. Check the direction of the inequality, and the units.",
+        )
+    elif wide:
+        context.warn(
+            "wide-interval",
+            f"{len(loads.y):,} runs leave the tail of {text} open, so read the interval, not the "
+            f"value. {more}.",
+        )
+
+
+def describe_inputs(
+    context: Context, names: tuple[str, ...], found: Answer, loads: Loads, pool: tuple[Array, Array]
+) -> dict[str, Any]:
+    """For each feature, the shares of the runs, of the probability and of the answer, in bins.
+
+    `pool` holds sites that stand for the inputs, and their probabilities.
+    """
+    tables = {}
+    for j, name in enumerate(names):
+        runs, sites = loads.X[:, j], found.grid.sites[:, j]
+        needed = np.quantile(sites, [0.1, 0.9], weights=found.shares, method="inverted_cdf")
+        edges = np.histogram_bin_edges(np.append(runs, needed), _BINS)
+        tables[name] = {
+            "edges": edges,
+            "runs": np.histogram(runs, edges)[0] / len(runs),
+            "probability": np.histogram(pool[0][:, j], edges, weights=pool[1])[0],
+            "answer": np.histogram(sites, edges, weights=found.shares)[0],
+            "more_runs_between": needed,
+        }
+        if context.evaluator is None:
+            _check_range(context, name, runs, (sites, found.shares), (pool[0][:, j], pool[1]))
+    if context.evaluator is None and tables:
+        ranges = (
+            "{} from {:.3g} to {:.3g}".format(name, *table["more_runs_between"])
+            for name, table in tables.items()
+        )
+        context.warn(
+            "more-runs",
+            f"More runs would help most at {' and '.join(ranges)}, where most of the answer arises.",
+            doubtful=False,
+        )
+    return tables
+
+
+def _check_range(
+    context: Context, name: str, runs: Array, answer: tuple[Array, Array], pool: tuple[Array, Array]
+) -> None:
+    """Warn where the input reaches beyond the data by more than half a step between settings."""
+    span, settings = np.ptp(runs), len(np.unique(runs))
+    slack = span * max(0.06, 0.55 / max(settings - 1, 4))
+
+    def beyond(points: tuple[Array, Array], margin: float) -> float:
+        x, masses = points
+        return float(masses @ ((x < runs.min() - margin) | (x > runs.max() + margin)))
+
+    rare = context.question.probability or 1e-7
+    if (mass := beyond(pool, slack)) > rare:
+        share = beyond(answer, slack)
+        context.warn(
+            "inputs-beyond-data",
+            f"The data has {name} from {runs.min():.4g} to {runs.max():.4g}. The fit is "
+            f"extrapolated to the probability of {mass:.2g} that lies well outside, which gives "
+            f"{share:.0%} of the answer. Add runs there, check the units, or truncate {name} with "
+            "low and high and give an operating_fraction.",
+            doubtful=share > 0.1 or beyond(pool, 0.2 * span) > 10 * rare,
+        )
+
+
+def observed_curve(values: Array, ratios: Array) -> dict[str, Array]:
+    """The weighted share of runs at or above each of about 60 of their values: it has no fit."""
+    order = np.argsort(-values)
+    ranks = np.unique(np.geomspace(1, len(values), 70).astype(int))[::-1] - 1
+    reached = np.minimum(np.cumsum(ratios[order]) / len(values), 1.0)
+    return {"level": values[order][ranks], "probability": reached[ranks]}
