@@ -63,7 +63,7 @@ class Forecast:
         return question.limit_state.system.margin(scores)
 
     def errors(self, true: Values) -> Array:
-        """How many standard errors each output's `true` value lies from its prediction, `(k, n)`."""
+        """By how many standard errors each prediction misses its `true` value, `(k, n)`."""
         found = []
         for name, ladder in self.ladders.items():
             miss = true[name] - ladder[0]

@@ -88,7 +88,7 @@ class ActiveLearning:
         if not converged:
             warn_of_budget(context, limit)
         answer.warn_of_extremes(context, population)
-        result = answer.answer(population, context.question.probability)
+        result = answer.answer(population, context.question.probability, learner.inflation)
         if self.inner is not None:
             result = self._on_surrogate(self.inner, learner, result)
         return replace(

@@ -1,5 +1,6 @@
 """The loop of running, fitting and looking, and the runs that it has made."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,7 @@ _FINAL = (20_000, 60_000)
 _NOISE = 0.025
 _UNSEEN = 0.2
 _SETTLED_ROUNDS = 2
+_REMEMBERED = 7
 _SINGLY = 40
 
 
@@ -70,6 +72,13 @@ class Learner:
         self._values: list[Values] = []
         self._proposal = Proposal.wide(context.inputs.dimension)
         self._probed_to = 0.0
+        self._errors: deque[Array] = deque(maxlen=_REMEMBERED)
+
+    @property
+    def inflation(self) -> float:
+        """The median error at the latest runs, before they were fitted, in the surrogate's own
+        standard errors; at least 1. It exposes a surrogate that is surer than it should be."""
+        return max(float(np.median(self._errors, axis=0).max()), 1.0) if self._errors else 1.0
 
     def learn(self, limit: int) -> tuple[Population, bool]:
         """Add runs until the answer is settled and explored, or there are `limit`.
@@ -82,7 +91,7 @@ class Learner:
             self.add(self._usable(placement.first_runs(n, len(self.active), reach, self.rng)))
         while (room := limit - len(self.points)) > 0:
             population = self._look()
-            if population.share_in_doubt <= TOLERANCE:
+            if self._in_doubt(population) <= TOLERANCE:
                 if len(unexplored := self._unexplored(population)):
                     self.add(unexplored[:room])
                     self.probes += min(len(unexplored), room)
@@ -92,14 +101,14 @@ class Learner:
                 self._settled += 1
                 if self._settled >= _SETTLED_ROUNDS or not population.doubt().any():
                     population = self._measure()
-                    if population.share_in_doubt <= _SLACK * TOLERANCE:
+                    if self._in_doubt(population) <= _SLACK * TOLERANCE:
                         return population, True
             else:
                 self._settled = 0
-            self.add(self._next(population, room))
+            self._test_and_add(self._next(population, room))
         self._look()
         population = self._measure()
-        sure = population.share_in_doubt <= _SLACK * TOLERANCE
+        sure = self._in_doubt(population) <= _SLACK * TOLERANCE
         return population, sure and self._settled > 0 and not len(self._unexplored(population))
 
     def add(self, points: Array) -> Values:
@@ -123,6 +132,13 @@ class Learner:
     def survey(self, n: int) -> Population:
         """n fresh points on the present fit."""
         return Population.of(self.belief, self._proposal, n, self.rng)
+
+    def _test_and_add(self, points: Array) -> None:
+        forecast = self.belief.at(points)
+        self._errors.extend(forecast.errors(self.add(points)).T)
+
+    def _in_doubt(self, population: Population) -> float:
+        return self.inflation * population.share_in_doubt
 
     def _look(self) -> Population:
         """A small population, adapted a few times or until it measures what matters."""

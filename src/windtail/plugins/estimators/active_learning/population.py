@@ -18,6 +18,8 @@ RAREST = 1e-10
 _FARTHEST = 8.2
 _WIDE = np.array([1.0, 1.7, 2.6])
 _WIDE_SHARE = 0.12
+_FEW_INPUTS = 3
+_BLOCK = 1000
 _ELITE = 0.03
 _RESAMPLED = 1500
 _FULL_DOUBT = 0.05
@@ -39,15 +41,19 @@ class Proposal:
     def around(cls, points: Array, rng: np.random.Generator) -> "Proposal":
         """The wide normals, and one for each cluster of `points`. Small clusters are favoured."""
         d = points.shape[1]
-        size = 36 if d <= 3 else 50 if d <= 12 else 8 * d
+        size = 36 if d <= _FEW_INPUTS else 50 if d <= 12 else 8 * d
         labels = _clusters(points, max(len(points) // size, 2), rng)
         clusters = [points[labels == label] for label in np.unique(labels)]
         sizes = np.array([len(cluster) for cluster in clusters])
         seen = np.array([cluster.var(axis=0).mean() for cluster in clusters])
         variances = (sizes * seen + 3) / (sizes + 2) * (1 + 0.5 / d) + 0.3 / d
-        shares = np.sqrt(sizes) / np.sqrt(sizes).sum() * (1 - _WIDE_SHARE * len(_WIDE))
+        means, shares = np.array([cluster.mean(axis=0) for cluster in clusters]), np.sqrt(sizes)
+        if d <= _FEW_INPUTS:  # A second, tight normal suits an island or a thin band.
+            means, shares = np.vstack([means, means]), np.concatenate([shares, 0.6 * shares])
+            variances = np.concatenate([variances, 1.5 * seen + 0.003])
+        shares = shares / shares.sum() * (1 - _WIDE_SHARE * len(_WIDE))
         return cls(
-            np.vstack([np.zeros((len(_WIDE), d)), *(c.mean(axis=0) for c in clusters)]),
+            np.vstack([np.zeros((len(_WIDE), d)), means]),
             np.concatenate([_WIDE, np.sqrt(variances)]),
             np.concatenate([np.full(len(_WIDE), _WIDE_SHARE), shares]),
         )
@@ -58,10 +64,15 @@ class Proposal:
         source = np.repeat(np.arange(len(self.shares)), rng.multinomial(n, self.shares))
         points = self.means[source] + self.scales[source, None] * rng.standard_normal((n, d))
         points = points[np.abs(points).max(axis=1) < _FARTHEST]
-        logs = -0.5 * squared_distances(self.means, points) / self.scales[:, None] ** 2
-        logs += (np.log(self.shares) - d * np.log(self.scales))[:, None]
+        blocks = np.array_split(points, n // _BLOCK + 1)
+        return points, 1 / (n * np.concatenate([self._ratio(block) for block in blocks]))
+
+    def _ratio(self, points: Array) -> Array:
+        """Its density over that of the standard normal."""
+        logs = squared_distances(self.means, points) * (-0.5 / self.scales[:, None] ** 2)
+        logs += (np.log(self.shares) - points.shape[1] * np.log(self.scales))[:, None]
         logs += 0.5 * np.einsum("ij,ij->i", points, points)
-        return points, 1 / (n * np.exp(np.minimum(logs, 600)).sum(axis=0))
+        return np.exp(logs.clip(-100, 600)).sum(axis=0)
 
 
 @dataclass(frozen=True)

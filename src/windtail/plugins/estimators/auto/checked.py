@@ -74,7 +74,7 @@ class CheckedLearning:
             result = _unguided(context, left, f"the surrogate {cause}")
         else:
             warn_of_budget(context, self.budget)
-            inflation = checks[-1].inflation if checks else 1.0
+            inflation = max([learner.inflation, *(check.inflation for check in checks)])
             result = answer.answer(population, context.question.probability, inflation)
         return replace(result, details=details | result.details)
 

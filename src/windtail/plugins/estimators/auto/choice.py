@@ -19,6 +19,7 @@ _MOST_INPUTS = 120
 _EVENTS = 30
 _LONG_BLOCK = 28 * 86_400.0
 _SLOW_DRAWS = 20
+_HORIZON = "The question is about failure at any step of a horizon"
 
 Candidate = tuple[str, dict[str, Any], str]
 """An estimator's name, its options, and why it suits."""
@@ -65,7 +66,8 @@ def _candidates(context: Context, budget: int | None) -> Iterator[Candidate]:
     seeded = context.stochastic and context.evaluator is context.true_model
     epistemic = any(variable.epistemic for variable in context.inputs.variables.values())
     if kind == "horizon":
-        yield "first-passage", {}, "The question is about failure at any step of a horizon"
+        yield "first-passage", {}, _HORIZON
+        yield "monte-carlo", {}, _HORIZON
         return
     if kind == "return-period":
         yield "gpd-tail", {}, "The question asks for a return level"
@@ -140,7 +142,7 @@ def _on_data(context: Context) -> Iterator[Candidate]:
     data, question = context.data, context.question
     assert data is not None
     if question.kind == "horizon":
-        yield "first-passage", {}, "The question is about failure at any step of a horizon"
+        yield "first-passage", {}, _HORIZON
         return
     conditioned = any(name in data.columns for name in context.inputs.variables)
     if conditioned or question.kind == "period":

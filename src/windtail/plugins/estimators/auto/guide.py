@@ -65,7 +65,7 @@ def _layers(population: Population) -> Array:
 
 
 def _ball(population: Population) -> Array:
-    """Uniform in the ball that holds all but the rarer side's probability, whatever is predicted."""
+    """Uniform in a ball that reaches nearly as far out as the rarer side's probability."""
     squares = np.einsum("ij,ij->i", population.points, population.points)
     edge = quantile(squares, population.mass, min(max(10 * population.rare, RAREST), 0.5))
     return np.exp(0.5 * (np.minimum(squares, edge) - edge))
