@@ -11,6 +11,7 @@ import windtail as wt
 from windtail.cli.examples import FOLDER
 from windtail.plugins.models.rotor import designs
 from windtail.plugins.models.rotor.blade import moment
+from windtail.plugins.models.rotor.blade_files import read_blade
 from windtail.plugins.models.rotor.loads import RotorLoads
 from windtail.plugins.models.rotor.polars import ANGLES
 from windtail.plugins.models.rotor.power import RotorPower
@@ -103,11 +104,11 @@ def extremes():
         return np.interp(1 / 3000, np.cumsum(weights[order]) / weights.sum(), values[order])
 
     rows = []
-    for name, paper in (("flap", 15_200), ("tip", 2.45)):
+    for name, paper in (("flap", "15,040 to 15,500"), ("tip", "2.43 to 2.48")):
         parts = [level(runs[name][k::groups], density[k::groups]) for k in range(groups)]
         error = np.std(parts, ddof=1) / groups**0.5
         rows.append([name, f"{level(runs[name], density):.5g}", f"{error:.2g}", paper])
-    table(f"1/3000 levels from {n:,} runs", ["", "here", "standard error", "paper"], rows)
+    table(f"1/3000 levels from {n:,} runs", ["", "here", "standard error", "paper, SIS1"], rows)
     bins = [runs[name].reshape(11, -1) for name in ("flap", "tip")]
     rows = [
         [4 + 2 * k, *(f"{v:.5g}" for b in bins for v in (b[k].mean(), np.quantile(b[k], 0.99)))]
@@ -128,13 +129,20 @@ def published():
         rows.append([name, *(f"{e.min():+.1%} to {e.max():+.1%}" for e in errors)])
     table("NREL 5 MW, 5 to 11 m/s (target: 3%)", ["", "power", "thrust"], rows)
     folder = shared("data/rotor_uae_phase6")
-    loads = RotorPower(folder / "Test10_AD.ipt", blades=2)(np.array([7, 15]), 71.9, 4.815, 1.246)
+    rotor, fine = (RotorPower(folder / "Test10_AD.ipt", blades=2) for _ in range(2))
+    blade = read_blade(folder / "Test10_AD.ipt")
+    fine.blade = blade.at(np.linspace(*blade.radius[[0, -1]], 2000))
+    solved = [each(np.array([7, 15]), 71.9, 4.815, 1.246) for each in (rotor, fine)]
+    fast = np.loadtxt(shared("data/sim_openfast/FASTv8_Test10.out"), skiprows=8, encoding="latin-1")
     rows = []
-    for name in ("torque", "thrust"):
+    for name, column in (("torque", 13), ("thrust", 14)):
         winds, measured = np.loadtxt(folder / f"exp_{name}.dat", delimiter=",")[:2]
-        for u, found, truth in zip(winds, 1e3 * loads[name], measured, strict=True):
-            rows.append([name, u, found, truth, f"{found / truth - 1:+.1%}"])
-    table("UAE Phase VI (target: 12% at 7 m/s)", ["", "u", "here", "measured", "error"], rows)
+        peer = np.interp(winds, fast[:, 1], fast[:, column], right=np.nan)
+        found = 1e3 * np.array([*(loads[name] for loads in solved), peer]).T
+        for u, truth, values in zip(winds, measured, found, strict=True):
+            rows.append([name, u, truth, *(f"{v:.0f} ({v / truth - 1:+.1%})" for v in values)])
+    header = ["", "u", "measured", "here", "with 2,000 stations", "FAST's own test"]
+    table("UAE Phase VI, Nm and N (target: 12% at 7 m/s)", header, rows)
 
 
 if __name__ == "__main__":

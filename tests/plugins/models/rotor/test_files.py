@@ -91,16 +91,16 @@ def test_a_bad_polar_is_named_with_its_line(write, content, message):
 
 
 @pytest.mark.parametrize(
-    ("content", "options"),
+    "content",
     [
-        (blade(), {}),
-        (blade(BLADE * [1000, 100, np.pi / 180], "Radius [mm],chord_cm,twist (rad)"), {}),
-        (blade(BLADE / [8, 1, 1], "r/R,chord,twist"), {"tip": 8}),
-        (blade(BLADE / [8, 8, 1], "r/R,c/R,twist"), {"tip": 8}),
+        blade(),
+        blade(BLADE * [1000, 100, np.pi / 180], "Radius [mm],chord_cm,twist (rad)"),
+        blade(BLADE / [8, 1, 1], "r/R,chord,twist"),
+        blade(BLADE / [8, 8, 1], "r/R,c/R,twist"),
     ],
 )
-def test_a_blade_is_read_in_any_stated_unit(write, content, options):
-    found = read_blade(write("b.csv", content), **options)
+def test_a_blade_is_read_in_any_stated_unit(write, content):
+    found = read_blade(write("b.csv", content), tip=8)
     assert np.column_stack([found.radius, found.chord, found.twist]) == pytest.approx(BLADE)
 
 
@@ -109,7 +109,11 @@ def test_a_blade_is_read_in_any_stated_unit(write, content, options):
     [
         (blade(BLADE[[0, 2, 1, 3]]), {}, "line 4: the radius 3 is not above"),
         (blade(BLADE[:2]), {}, "line 3: the table ends after 2"),
-        (blade(BLADE[:3]), {"tip": 8}, "line 4: .* far short of tip_radius"),
+        (blade(BLADE[:3]), {"hub": 1}, "line 4: .* far short of tip_radius"),
+        (blade(), {"tip": None}, "line 5: is radius 8 the tip"),
+        (blade(), {"hub": 1, "tip": None}, "line 5: is radius 8 the tip"),
+        (blade(), {"tip": 8.5}, "line 5: .* Give hub_radius"),
+        (blade(np.c_[BLADE, [2, 2, 2, 2]], "r,c,twist,dr"), {}, "line 4: .* does not meet"),
         (blade(), {"hub": 2}, "line 2: radius 1 is inside hub_radius"),
         (blade(BLADE * [1000, 1000, 1]), {}, "line 2: a radius of 1000 m"),
         (blade(BLADE * [1, 1000, 1]), {}, "line 2: a widest chord of 900 m"),
@@ -121,7 +125,19 @@ def test_a_blade_is_read_in_any_stated_unit(write, content, options):
 )
 def test_a_bad_blade_is_named_with_its_line(write, content, options, message):
     with pytest.raises(wt.WindtailError, match=f"b.csv: .*{message}"):
-        read_blade(write("b.csv", content), **options)
+        read_blade(write("b.csv", content), **{"tip": 8} | options)
+
+
+def test_a_table_may_show_its_own_ends(write):
+    centres = [[1.5, 0.9, 14, 1], [4.5, 0.6, 4, 5], [7.5, 0.3, 0, 1]]
+    pointed = np.vstack([BLADE[:3], [8, 0, 0]])
+    for content in (blade(centres, "r,chord,twist,dr"), blade(pointed)):
+        assert read_blade(write("b.csv", content)).radius[[0, -1]] == pytest.approx([1, 8])
+
+
+def test_element_centres_are_never_taken_for_the_ends(shared):
+    with pytest.raises(wt.WindtailError, match=r"line 18: .* near 1\.5 and 63"):
+        RotorPower(shared("data/rotor_nrel5mw/derived_blade.csv"))
 
 
 def test_three_formats_give_one_rotor(shared):
@@ -142,17 +158,18 @@ def test_a_study_finds_its_files_and_the_store_sees_their_contents(write):
     study = write(
         "study.toml",
         '[inputs]\nu = { dist = "normal", mean = 8, std = 1 }\nrpm = 60\n'
-        '[model]\nuse = "rotor-power"\nblade = "b.csv"\npolars = ["foil.csv"]\n'
+        '[model]\nuse = "rotor-power"\nblade = "b.csv"\npolars = ["foil.csv"]\ntip_radius = 8\n'
         '[question]\nfailure = "power < 25"\n[estimator]\nuse = "form"\n',
     )
-    assert RotorPower(path)(8 - wt.run(study).beta, 60)["power"] == pytest.approx(25, rel=1e-3)
-    before = fingerprint(RotorPower(path).identity())
+    rotor = RotorPower(path, tip_radius=8)
+    assert rotor(8 - wt.run(study).beta, 60)["power"] == pytest.approx(25, rel=1e-3)
+    before = fingerprint(rotor.identity())
     write("foil.csv", polar(POLAR * [1, 1.01, 1]))
-    assert fingerprint(RotorPower(path).identity()) != before
+    assert fingerprint(RotorPower(path, tip_radius=8).identity()) != before
 
 
 def test_a_coarse_table_is_refined(write):
-    rotor = RotorPower(write("b.csv", blade()))
+    rotor = RotorPower(write("b.csv", blade()), tip_radius=8)
     coarse = rotor(8.0, 60.0)["power"]
     rotor.blade = rotor.blade.at(np.linspace(1, 8, 2000))
     assert coarse == pytest.approx(rotor(8.0, 60.0)["power"], rel=0.01)

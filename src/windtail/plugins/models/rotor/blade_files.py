@@ -17,6 +17,7 @@ PolarFiles = list[str | Path] | Path | None
 
 _CHORD = "chord|c|blchord|chord length"
 _AIRFOIL = "airfoil|aerofoil|hydrofoil|foil|polar|profile|blafid|nfoil"
+_LENGTH = "dr|drnodes|element length"
 _SUFFIXES = (".dat", ".csv", ".txt", ".tsv", ".pol", "")
 
 
@@ -93,10 +94,8 @@ def _radii(table: Columns, hub: float | None, tip: float | None) -> tuple[Array,
     )
     table.refuse(radius < 0, "the radius {} is negative", radius)
     table.refuse(radius > 250, "a radius of {} m? Give metres, or a header like r_mm", radius)
-    ends = radius[[0, -1]]
-    if table.find("drnodes"):
-        ends += table.numbers("drnodes", METRES)[0][[0, -1]] * [-0.5, 0.5]
-    hub, tip = max(ends[0], 0) if hub is None else hub, ends[1] if tip is None else tip
+    if hub is None or tip is None:
+        hub, tip = _ends(table, radius, hub, tip)
     unit = "Check the unit, and that radii run from the rotor's axis"
     table.refuse(radius < hub * 0.999, f"radius {{}} is inside hub_radius, {hub:g}. {unit}", radius)
     table.refuse(radius > tip * 1.001, f"radius {{}} is beyond tip_radius, {tip:g}. {unit}", radius)
@@ -108,6 +107,46 @@ def _radii(table: Columns, hub: float | None, tip: float | None) -> tuple[Array,
             radius,
         )
     return radius, hub, tip
+
+
+def _ends(
+    table: Columns, radius: Array, hub: float | None, tip: float | None
+) -> tuple[float, float]:
+    """The root's and the tip's radii, where the table shows the one that is not given.
+
+    Radii alone cannot tell a blade's ends from the centres of its end elements, and taking the
+    centres for the ends loses several percent of the power.
+    """
+    first, last = radius[[0, -1]]
+    if table.find(_LENGTH):
+        lengths, steps = table.numbers(_LENGTH, METRES)[0], np.diff(radius)
+        table.refuse(
+            np.r_[False, np.abs((lengths[:-1] + lengths[1:]) / 2 - steps) > 0.1 * steps],
+            "an element {} m long does not meet the one before it. Correct the lengths, or give "
+            "hub_radius and tip_radius",
+            lengths,
+        )
+        first, last = max(first - lengths[0] / 2, 0), last + lengths[-1] / 2
+    elif not (table.find("blspn") or _is_pointed(table)):
+        centres = max(1.5 * first - radius[1] / 2, 0), 1.5 * last - radius[-2] / 2
+        if tip is None:
+            raise StudyError(
+                f"line {table.lines[-1]}: is radius {last:g} the tip? If so, give tip_radius = "
+                f"{last:g}. If the rows are the centres of elements, give hub_radius and "
+                f"tip_radius, which may be near {centres[0]:.3g} and {centres[1]:.3g}"
+            )
+        if last < 0.999 * tip:
+            raise StudyError(
+                f"line {table.lines[-1]}: the table stops at radius {last:g}, short of tip_radius, "
+                f"so it may not start at the root either. Give hub_radius: {first:g} if it does, "
+                f"or near {centres[0]:.3g} if the rows are the centres of elements"
+            )
+    return first if hub is None else hub, last if tip is None else tip
+
+
+def _is_pointed(table: Columns) -> bool:
+    """Whether the last chord is 0, as only the tip's can be."""
+    return bool(table.find(_CHORD) and table.numbers(_CHORD, METRES)[0][-1] == 0)
 
 
 def _chord(table: Columns, tip: float) -> Array:

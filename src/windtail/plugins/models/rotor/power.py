@@ -24,8 +24,9 @@ class RotorPower:
         100 kW blade.
     polars: the folder of the blade's polar files, a list of them, or one for all stations; by
         default the blade's folder.
-    hub_radius: where the blade file's blade begins, in m; by default its first station.
-    tip_radius: where it ends, in m; by default its last station.
+    hub_radius: where the blade file's blade begins, in m; by default its first station, if the
+        last is the tip.
+    tip_radius: where it ends, in m; needed unless the file shows it, as AeroDyn's do.
     blades: how many the rotor has.
     """
 

@@ -65,8 +65,9 @@ class RiverBlade:
         blade of 1 m radius.
     polars: the folder of the blade's polar files, a list of them, or one for all stations; by
         default the blade's folder.
-    hub_radius: where the blade file's blade begins, in m; by default its first station.
-    tip_radius: where it ends, in m; by default its last station.
+    hub_radius: where the blade file's blade begins, in m; by default its first station, if the
+        last is the tip.
+    tip_radius: where it ends, in m; needed unless the file shows it, as AeroDyn's do.
     blades: how many the rotor has.
     stations: how many, evenly spaced from root to tip.
     height: of the hub above the bed, in m.
