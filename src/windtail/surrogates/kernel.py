@@ -6,6 +6,7 @@ no shared pool to break under threads or a fork, and a row's value depends on th
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 import numba
@@ -36,7 +37,7 @@ def evaluate_chosen(
         raise IndexError("each row must choose one of the polynomial's outputs")
     out = np.empty(len(X))
     rows = (out, X, np.ascontiguousarray(chosen, dtype=np.int64))
-    _share(_sum_chosen, rows, polynomial, len(X) * len(weights), threads)
+    _share(_compiled_sum_chosen(), rows, polynomial, len(X) * len(weights), threads)
     return out
 
 
@@ -141,11 +142,13 @@ def _sum_terms(
                 result[i, output] = sums[output, i]
 
 
-@numba.njit(
-    numba.void(numba.float64[::1], _POINTS, _read(numba.int64, 1), *_POLYNOMIAL),
-    nogil=True,
-    cache=True,
-)
+@cache
+def _compiled_sum_chosen() -> Any:
+    """Compiled on first use, because only pools need it."""
+    signature = numba.void(numba.float64[::1], _POINTS, _read(numba.int64, 1), *_POLYNOMIAL)
+    return numba.njit(signature, nogil=True, cache=True)(_sum_chosen)
+
+
 def _sum_chosen(
     out: Array,
     X: Array,

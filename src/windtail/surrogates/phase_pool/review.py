@@ -173,6 +173,9 @@ def _as_largest(context: Context, result: Result, draws: Array) -> tuple[Result,
         f'{result.level:.4g}. For that, set level = "curve".',
         doubtful=False,
     )
-    interval = (low and min(low, draws[0]), high and max(high, draws[0]))
+    interval = (
+        None if low is None else min(low, draws[0]),
+        None if high is None else max(high, draws[0]),
+    )
     figures = scatter | {"curve_level": result.level}
     return replace(result, level=draws[0], level_interval=interval), figures
