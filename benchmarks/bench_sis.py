@@ -9,16 +9,31 @@ import time
 import numpy as np
 from harness import covers, reference, size, table
 from loads import LOADS, REFERENCE
+from scipy.optimize import brentq
+from scipy.special import ndtri
+from scipy.stats import qmc
 
 import windtail as wt
 from windtail.core.tally.level import LevelTally
 from windtail.core.tally.proportion import Proportion
+from windtail.registry.builder import Builder
 from windtail.registry.pipeline import Pipeline
 
 RUNS, PROBABILITY = 3000, 1 / 3000
 REPEATS = size(200, 4)
 OTHERS = ("weibull", "shutdowns", "two controls", "turbulence", "four inputs")
 REGISTRY = wt.Registry()
+
+
+def true_level(load, probability):
+    """In three or more inputs a grid is too coarse to show a bias, so Sobol' points refine it."""
+    level = load.level(probability)
+    if len(load.inputs) < 3:
+        return level
+    inputs = Builder(REGISTRY, None).inputs(load.inputs)
+    points = ndtri(qmc.Sobol(inputs.dimension, rng=1).random_base2(20) + 2.0**-31)
+    scatter = load.scatter(**inputs.from_normal(points))
+    return brentq(lambda y: scatter.above(y).mean() - probability, 0.9 * level, 1.1 * level)
 
 
 def repeat(load, sampler, seed, truth, common):
@@ -43,9 +58,10 @@ def repeat(load, sampler, seed, truth, common):
 
 
 def row(name, label, **sampler):
-    load, start = LOADS[name], time.process_time()
-    levels = load.level(PROBABILITY), load.level(10 * PROBABILITY)
+    load = LOADS[name]
+    levels = true_level(load, PROBABILITY), true_level(load, 10 * PROBABILITY)
     count = REPEATS if len(load.inputs) < 4 else max(REPEATS // 4, 2)
+    start = time.process_time()
     repeats = [repeat(load, sampler, seed, *levels) for seed in range(count)]
     ratio, error, *covered, heaviest = np.array(repeats).T
     variance = ratio.var(ddof=1)

@@ -278,6 +278,13 @@ def test_a_pilot_that_never_nears_the_level_says_what_to_change(use, level):
     assert 4 < result.details["sampler"]["aims"][0]["level"] < 9
 
 
+@BOTH
+@pytest.mark.parametrize("samples", [1, 2, 7])
+def test_a_handful_of_samples_is_doubtful(use, samples):
+    result = wt.run(tables(use, {"response": "y", "probability": 1e-3}, samples=samples))
+    assert result.status == "doubtful" and result.model_calls == 250 + samples
+
+
 def test_failed_pilot_runs_are_left_out_of_the_fit():
     study = tables(model=lambda u, seed: np.where(u < -4, np.nan, noisy(u, seed)))
     result = wt.run(study | {"execution": {"on_failure": "bound"}})

@@ -80,7 +80,7 @@ class _Sis(ABC):
             if not loads:
                 raise StudyError("what it is to aim at names no output of the model; name one")
             for load in loads:
-                load.require([*context.evaluator.outputs, *context.inputs])  # type: ignore[union-attr]
+                _check_outputs(context, load)
                 if not pilot.drivers(context, [load]):
                     raise StudyError(
                         "it chooses values of the model's random inputs, and the model takes none "
@@ -254,6 +254,16 @@ class Sis1(_Sis):
             weights = weights / seeds * (size / count)  # Eq. 5, as a mean over the runs.
             yield Batch(points[site], weights[site], (first + site) % _MOST_GROUPS)
             first += count
+
+
+def _check_outputs(context: Context, load: Expression) -> None:
+    assert context.evaluator is not None
+    for name in load.names:
+        if name not in (*context.evaluator.outputs, *context.inputs):
+            raise StudyError(
+                f"its response names {name!r}, but {context.evaluator.label} gives only "
+                f"{', '.join(context.evaluator.outputs)}. Leave {name!r} out of response"
+            )
 
 
 def _listed(name: str, value: Any) -> list[Any]:
