@@ -50,27 +50,26 @@ class Plan:
     importance: Array
 
 
+@dataclass(eq=False)
 class _Sis(ABC):
-    def __init__(
-        self,
-        host: Host,
-        level: Levels = None,
-        pilot: Count | None = None,
-        response: Responses = None,
-        surrogate: Surrogate | None = None,
-        defensive: Share = 0.1,
-        repetitions: Count = 1,
-    ) -> None:
-        self.levels = [float(value) for value in _listed("level", level)]
+    host: Host
+    level: Levels = None
+    pilot: Count | None = None
+    response: Responses = None
+    surrogate: Surrogate | None = None
+    defensive: Share = 0.1
+    repetitions: Count = 1
+
+    def __post_init__(self) -> None:
+        self.levels = [float(value) for value in _listed("level", self.level)]
         with at("response"):
-            self.responses = [Expression(text) for text in _listed("response", response)]
+            self.responses = [Expression(text) for text in _listed("response", self.response)]
         if len(self.responses) > 1 and len(self.levels) not in (0, len(self.responses)):
             raise StudyError(
                 f"there are {len(self.responses)} responses, so level must be a list of "
                 f"{len(self.responses)}, one for each, or be left out"
             )
-        self.surrogate = surrogate or host.create("surrogate", "conditional-gev")
-        self.pilot, self.defensive, self.repetitions = pilot, defensive, repetitions
+        self._surrogate = self.surrogate or self.host.create("surrogate", "conditional-gev")
         self.needs = tuple(dict.fromkeys(n for r in self.responses for n in r.names))
 
     def check(self, context: Context) -> None:
@@ -86,12 +85,12 @@ class _Sis(ABC):
                         "it chooses values of the model's random inputs, and the model takes none "
                         'that is a single number. Use "random"'
                     )
-            if not hasattr(self.surrogate, "exceedance"):
+            if not hasattr(self._surrogate, "exceedance"):
                 raise StudyError(
                     'its surrogate gives no conditional exceedance. Use "conditional-gev", or '
                     'give this one noise, as in noise = "normal"'
                 )
-            fewest = pilot.fewest_runs(self.surrogate, len(pilot.drivers(context, loads)))
+            fewest = pilot.fewest_runs(self._surrogate, len(pilot.drivers(context, loads)))
             if (runs := self.cost(context)) < fewest:
                 raise StudyError(
                     f"a pilot of {runs:,} runs is too small to fit: raise pilot to at least "
@@ -100,8 +99,8 @@ class _Sis(ABC):
 
     def cost(self, context: Context) -> int:
         columns = min(len(pilot.drivers(context, self._loads(context))), pilot.MOST_COLUMNS)
-        default = max(PILOT, PILOT * columns // 2, 2 * pilot.fewest_runs(self.surrogate, columns))
-        return self.pilot or getattr(self.surrogate, "runs", None) or default
+        default = max(PILOT, PILOT * columns // 2, 2 * pilot.fewest_runs(self._surrogate, columns))
+        return self.pilot or getattr(self._surrogate, "runs", None) or default
 
     def sample(self, context: Context, n: int) -> Iterator[Batch]:
         self.check(context)
@@ -157,7 +156,7 @@ class _Sis(ABC):
             wanted = [facing_failure(target, context, runs) for target in wanted]
         loads = {(c.load.source, c.sign): c.load for target in wanted for c in target.crossings}
         fits = {
-            (text, sign): pilot.fit(context, self.surrogate, load, sign, runs)
+            (text, sign): pilot.fit(context, self._surrogate, load, sign, runs)
             for (text, sign), load in loads.items()
             if is_random(load, context)
         }
@@ -203,6 +202,7 @@ class Sis2(_Sis):
             yield Batch(*plan.density.draw(size, rng))
 
 
+@dataclass(eq=False)
 class Sis1(_Sis):
     __doc__ = (
         "Importance sampling of a stochastic model: several seeds at each of fewer inputs.\n"
@@ -210,19 +210,7 @@ class Sis1(_Sis):
         + "sites: how many different inputs a repetition has; by default a sixth of its runs.\n"
     )
 
-    def __init__(
-        self,
-        host: Host,
-        level: Levels = None,
-        pilot: Count | None = None,
-        response: Responses = None,
-        surrogate: Surrogate | None = None,
-        defensive: Share = 0.1,
-        repetitions: Count = 1,
-        sites: Annotated[int, Field(ge=10)] | None = None,
-    ) -> None:
-        super().__init__(host, level, pilot, response, surrogate, defensive, repetitions)
-        self.sites = sites
+    sites: Annotated[int, Field(ge=10)] | None = None
 
     def _check_size(self, n: int) -> None:
         super()._check_size(n)
