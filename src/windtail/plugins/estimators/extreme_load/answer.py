@@ -13,7 +13,7 @@ from windtail.plugins.estimators.extreme_load.integral import Grid, Integral
 BEYOND_REACH = 1e-9
 _DRAWS = 200
 _FEW_DRAWS = 16
-_HEAVY_CREDIT = 0.1
+_HEAVY_CREDIT = 0.05
 _CURVE_LEVELS = 24
 _CHUNK = 2**20
 

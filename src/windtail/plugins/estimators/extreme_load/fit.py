@@ -46,10 +46,12 @@ class Frame:
 
     basis: Basis
     typical: tuple[float, float, float]
+    locs: tuple[float, float]
+    """The range of the runs' loc. Beyond it a variant only follows the trend."""
 
     def sites(self, X: Array, loc: Array, scale: Array) -> Sites:
         centre, spread, unit = self.typical
-        return Sites(self.basis(X), (loc - centre) / spread, scale / unit)
+        return Sites(self.basis(X), (np.clip(loc, *self.locs) - centre) / spread, scale / unit)
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class LoadFit:
         X, z, loc, scale = X[used], z[used], loc[used], scale[used]
         basis = Basis(splines(X, 10), 6 if X.shape[1] == 1 else 3, reach=0.1)
         unit = float(np.median(scale))
-        frame = Frame(basis, (loc.mean(), max(loc.std(), unit), unit))
+        frame = Frame(basis, (loc.mean(), max(loc.std(), unit), unit), (loc.min(), loc.max()))
         tails = fit_tails(frame.sites(X, loc, scale), z, weights[used], sketch=sketch)
         return cls(trend, frame, tails, used, np.sort(z))
 

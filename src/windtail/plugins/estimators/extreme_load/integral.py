@@ -55,7 +55,7 @@ class Grid:
         return self.outer.mean(self._over_period(blocks))
 
     def level(self, local: Local, probability: Array | float) -> Array:
-        """Each draw's level, by bisection on a scale that is fine near the loads and coarse afar."""
+        """Each draw's level, by bisection on a scale that is finest near the loads."""
         shape = (-1, len(self.inner))
         middle = self.gain * local.loc[0].reshape(shape) + self.offset
         centre, unit = (
@@ -129,7 +129,7 @@ class Integral:
         return Grid(self.question, outer, inner, sites, gain.reshape(shape), offset.reshape(shape))
 
     def focus(self, draws: Draws, rng: np.random.Generator) -> Focus:
-        """Where the answer comes from. Two pools are searched in turn, each against a few points."""
+        """Where the answer comes from. Each of two pools is searched against some of the other."""
         if len(self.outer) == 1:
             return Focus(*self._shares(self.outer, self.inner, draws))
         inner = (self.inner.masses + self.inner.wide) / 2

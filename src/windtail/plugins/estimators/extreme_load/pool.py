@@ -100,6 +100,6 @@ def make_pool(
         moved[:, column] += _STEP
         stretch = np.abs(inputs.from_normal(moved)[name] - values[name])
         log_volume += np.log(stretch + 1e-9 * stretch.mean() + 1e-300) + full[:, column] ** 2 / 2
-    radius = np.sqrt((full[:, list(own.values())] ** 2).sum(axis=1))
+    radius = np.sqrt((full[:, np.array(list(own.values()), dtype=int)] ** 2).sum(axis=1))
     log_wide = log_masses + log_volume * 12 / (12 + len(own)) - 1e3 * (radius > reach)
     return Pool(columns, points, softmax(log_masses), softmax(log_wide))

@@ -128,7 +128,7 @@ def describe_inputs(
         )
         context.warn(
             "more-runs",
-            f"More runs would help most at {' and '.join(ranges)}, where most of the answer arises.",
+            f"More runs would help most at {' and '.join(ranges)}, where the answer arises.",
             doubtful=False,
         )
     return tables

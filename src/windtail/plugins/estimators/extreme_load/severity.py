@@ -66,9 +66,10 @@ class Severity:
             gain = self._sign * (self._unit(values) - offset)
         if not np.isfinite(gain).all():
             used = {name: values[name] for name in self._zero.names}
+            run = show_run(used, int(np.isfinite(gain).argmin()))
             raise StudyError(
-                f"the question has no finite value at {show_run(used, int(np.isfinite(gain).argmin()))}"
-                ". Bound the expression with min() or max(), or truncate those inputs"
+                f"the question has no finite value at {run}. Bound the expression with min() or "
+                "max(), or truncate those inputs"
             )
         return gain, offset
 
@@ -82,8 +83,8 @@ class Severity:
             )
         if len(self.features) > MOST_INPUTS:
             raise StudyError(
-                f"the load depends on {len(self.features)} random inputs, and the fit takes at most "
-                f"{MOST_INPUTS}. Let the model draw the minor ones from its seed, or fix them"
+                f"the load depends on {len(self.features)} random inputs, and the fit takes at "
+                f"most {MOST_INPUTS}. Let the model draw the minor ones from its seed"
             )
         taken = context.evaluator.takes if context.evaluator else ()
         for name in (*context.question.names, *taken):

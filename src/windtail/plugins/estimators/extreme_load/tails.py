@@ -40,7 +40,7 @@ _TOLERANCE = 4.0
 
 @dataclass(frozen=True)
 class Tails:
-    """`weights` give the answer. `wary` are the same moved to higher thresholds, for the interval."""
+    """`weights` give the answer. `wary`, for the interval, are moved to higher thresholds."""
 
     variants: list[Variant]
     weights: Array

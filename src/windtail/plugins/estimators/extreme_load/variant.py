@@ -41,7 +41,7 @@ class Family:
 
 @dataclass(frozen=True)
 class Sites:
-    """The small basis at some inputs, `(n, p)`, and the trend there, relative to a typical run's."""
+    """The small basis at some inputs, `(n, p)`, and the trend there, relative to a typical run."""
 
     design: Array
     loc: Array
