@@ -1,15 +1,16 @@
 """Phase pools on the wave oscillator: accuracy, coverage, pool size, and speed beside chaospy.
 
-Name the parts to run, of `indicator`, `accuracy`, `sizes` and `speed`; by default all.
+Name the parts to run, of `indicator`, `accuracy`, `sizes`, `memory` and `speed`; by default all.
 """
 
 import resource
 import subprocess
 import sys
 import time
+import timeit
 
 import numpy as np
-from harness import QUICK, best_time, covers, reference, size, table
+from harness import QUICK, covers, reference, size, table
 from scipy.special import ndtri
 
 import windtail as wt
@@ -100,8 +101,16 @@ def draws():
     table("A whole study (target: 500 MB)", ["draws", "seconds", "CPU seconds", "peak MB"], [row])
 
 
-def speed():
+def memory():
     subprocess.run([sys.executable, __file__, "draws", *["--quick"] * QUICK], check=True)
+
+
+def cpu_time(function):
+    """Summed over threads, so that the pool gains nothing from a second core."""
+    return min(timeit.repeat(function, timer=time.process_time, number=1, repeat=3))
+
+
+def speed():
     import chaospy
 
     registry, rng, members = wt.Registry(), np.random.default_rng(0), 100
@@ -133,18 +142,18 @@ def speed():
         for peer, rows in zip(peers, groups, strict=True):
             values[rows] = peer(*points[rows].T)
 
-    peer = best_time(through_chaospy, 2)
+    peer = cpu_time(through_chaospy)
     times = {
         "chaospy, from standard normals": peer,
-        "pool, from standard normals": best_time(lambda: pools[0].simulate(points, drawn)),
-        "pool, from hs and tp": best_time(lambda: pools[1].simulate(X, drawn)),
+        "pool, from standard normals": cpu_time(lambda: pools[0].simulate(points, drawn)),
+        "pool, from hs and tp": cpu_time(lambda: pools[1].simulate(X, drawn)),
     }
     rows = [[name, n / seconds, peer / seconds] for name, seconds in times.items()]
-    table("100 degree-6 members (target: 20 times)", ["", "draws a second", "ratio"], rows)
+    table("100 degree-6 members (target: 20 times)", ["", "draws a CPU second", "ratio"], rows)
 
 
 if __name__ == "__main__":
     named = [name for name in sys.argv[1:] if not name.startswith("-")]
-    parts = {part.__name__: part for part in (indicator, accuracy, sizes, speed, draws)}
+    parts = {part.__name__: part for part in (indicator, accuracy, sizes, memory, speed, draws)}
     for name in named or list(parts)[:-1]:
         parts[name]()

@@ -159,21 +159,31 @@ def _sum_chosen(
     tree: Array,
     weights: Array,
 ) -> None:
-    """As `_sum_terms`, but row i sums only the weights of output `chosen[i]`."""
+    """As `_sum_terms`, but row i sums only the weights of output `chosen[i]`.
+
+    A counting sort brings the rows of one output together, so that a block shares its weights.
+    """
     table = np.ones((len(steps), _BLOCK))
     products = np.ones((tree[:, 0].max() + 2, _BLOCK))
-    sums, z, outputs = np.empty(_BLOCK), np.zeros(_BLOCK), np.zeros(_BLOCK, dtype=np.uint64)
-    for start in range(0, len(X), _BLOCK):
-        block = X[start : start + _BLOCK]
-        _fill(table, z, block, centre, starts, steps)
-        for i in range(len(block)):
-            outputs[i] = chosen[start + i]
-        sums[:] = 0.0
+    sums, z = np.empty((1, _BLOCK)), np.zeros(_BLOCK)
+    block, own = np.zeros((_BLOCK, len(centre))), np.empty((len(tree), 1))
+    ends = np.zeros(weights.shape[1] + 1, dtype=np.int64)
+    for output in chosen:
+        ends[output + 1] += 1
+    ends, order = np.cumsum(ends), np.empty(len(X), dtype=np.uint64)
+    for row in range(len(X)):
+        order[ends[chosen[row]]] = row
+        ends[chosen[row]] += 1
+    for output in range(weights.shape[1]):
         for term in range(len(tree)):
-            depth, row = np.uint64(tree[term, 0]), np.uint64(tree[term, 1])
-            own = depth + np.uint64(1)
-            for i in range(_BLOCK):
-                products[own, i] = products[depth, i] * table[row, i]
-            for i in range(_BLOCK):
-                sums[i] += weights[term, outputs[i]] * products[own, i]
-        out[start : start + _BLOCK] = sums[: len(block)]
+            own[term, 0] = weights[term, output]
+        for start in range(ends[output - 1] if output else 0, ends[output], _BLOCK):
+            rows = order[start : min(start + _BLOCK, ends[output])]
+            for column in range(len(centre)):
+                for i in range(len(rows)):
+                    block[i, column] = X[rows[i], column]
+            _fill(table, z, block, centre, starts, steps)
+            sums[:] = 0.0
+            _accumulate(sums, products, table, tree, own)
+            for i in range(len(rows)):
+                out[rows[i]] = sums[0, i]

@@ -13,6 +13,7 @@ from windtail.surrogates.phase_pool.members import Apart, Together
 from windtail.surrogates.phase_pool.runs import whole_seeds
 
 _BLOCK_VALUES = 2**20
+_CACHED_ROWS, _ROWS_A_MEMBER = 2**15, 256
 
 
 def max_over_mean(Y: Array) -> Array:
@@ -39,7 +40,7 @@ class Pool:
 
     def simulate(self, X: Any, seed: Any) -> Array:
         X = self.shapes.points(X)
-        return self.shapes.apply(self._draw, X, whole_seeds(seed, len(X)))
+        return self.shapes.apply(self._draws, X, whole_seeds(seed, len(X)))
 
     def exceedance(self, X: Any, level: Any) -> Array:
         X = self.shapes.points(X)
@@ -59,6 +60,12 @@ class Pool:
             return np.vstack([statistic(self.members.every(x), *rest) for x, *rest in blocks])
 
         return self.shapes.apply(in_blocks, X, *beside)
+
+    def _draws(self, X: Array, seed: Array) -> Array:
+        """In blocks that stay in the cache, yet hold many rows for each member."""
+        step = max(_CACHED_ROWS, _ROWS_A_MEMBER * len(self.shares))
+        blocks = (slice(start, start + step) for start in range(0, len(X), step))
+        return np.vstack([self._draw(X[rows], seed[rows]) for rows in blocks])
 
     def _draw(self, X: Array, seed: Array) -> Array:
         uniform = seeded_uniform(seed)
