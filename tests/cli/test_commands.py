@@ -106,6 +106,12 @@ def test_a_terminal_gets_a_progress_bar(windtail):
     assert "samples" in done.stderr and "%" in done.stderr and "\x1b" not in done.stdout
 
 
+def test_a_child_process_cannot_spoil_the_json(windtail):
+    Path("m.py").write_text("import os\ndef load(u):\n    os.system('echo banner')\n    return u\n")
+    command = [sys.executable, "-m", "windtail", "run", "s.toml", "--json"]
+    assert json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["pf"] > 0
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, windtail.cli.app; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -159,3 +159,23 @@ def test_results_keep_their_order_whatever_the_executor(study):
 def test_a_missing_input_is_named_before_any_run(study):
     with pytest.raises(StudyError, match=r"model: .*'uu'.*Did you mean 'u'"):
         wt.run(study("y > 0", model=lambda uu: 1 / 0))
+
+
+def test_a_task_that_an_executor_drops_is_an_error(study):
+    class Lossy:
+        workers = 2
+
+        def map(self, function, tasks):
+            return list(enumerate(map(function, tasks)))[1:]
+
+    with pytest.raises(RunError, match="never returned 1 of"):
+        wt.run(study("y > 2", model=lambda u: u, execution={"executor": Lossy()}))
+
+
+def test_repeats_in_the_search_for_failed_runs_are_reported(study):
+    handed = []
+    tables = study("y > 2", model=lambda u: handed.append(len(u)) or raises_above_one(u))
+    result = wt.run(
+        tables | {"execution": BOUND, "estimator": {"use": "monte-carlo", "samples": 99}}
+    )
+    assert result.model_calls + result.details["failed_runs"]["repeated"] == sum(handed)

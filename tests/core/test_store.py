@@ -1,8 +1,11 @@
 import functools
 import sqlite3
 from contextlib import closing
+from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -145,3 +148,51 @@ def test_outputs_come_back_bit_for_bit(tmp_path_factory, values):
         (key,) = store.keys({"x": np.array([1.0])}, 1)
         store.save([(key, {"x": 1.0}, {"y": values})])
         np.testing.assert_array_equal(store.fetch([key])[key]["y"], values)
+
+
+@dataclass(slots=True)
+class Holder:
+    setting: object
+
+    def __call__(self, u):
+        return u
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        lambda k: [k],
+        lambda k: {"a": k},
+        Holder,
+        lambda k: pd.Series([k]),
+        lambda k: date(2000, 1, k),
+    ],
+)
+def test_what_a_callable_holds_is_part_of_its_identity(setting):
+    one, again, two = (fingerprint(Holder(setting(k))) for k in (1, 1, 2))
+    assert one == again != two
+
+
+@pytest.mark.parametrize("place", ["top", "inside"])
+def test_each_study_gets_the_modules_beside_its_own_file(study, tmp_path, place):
+    first, second = ("import aero\n", "") if place == "top" else ("", "    import aero\n")
+    model = {"use": "python", "function": "m.py:load", "depends": ["aero.py"]}
+    tables = study("y > 0", model=model, execution={"store": "a.runs"})
+    tables["estimator"] = {"use": "monte-carlo", "samples": 20}
+    for name, shift, pf in (("a", "+9", 1), ("b", "-9", 0), ("b", "+9", 1)):
+        (tmp_path / name).mkdir(exist_ok=True)
+        (tmp_path / name / "aero.py").write_text(f"SHIFT = {shift}")
+        source = f"{first}def load(u):\n{second}    return u + aero.SHIFT"
+        (tmp_path / name / "m.py").write_text(source)
+        assert wt.run(wt.Study(tables, tmp_path / name)).pf == pf
+
+
+def test_a_stored_nan_is_tried_again(study, tmp_path):
+    broken = [True]
+    execution = {"store": str(tmp_path / "a.runs")}
+    tables = study("y > 0", model=lambda u: u * np.nan if broken else u, execution=execution)
+    tables["estimator"] = {"use": "monte-carlo", "samples": 50}
+    with pytest.raises(wt.WindtailError, match="NaN"):
+        wt.run(tables)
+    broken.clear()
+    assert wt.run(tables).pf == wt.run(tables | {"execution": None}).pf

@@ -94,7 +94,7 @@ def test_a_file_saved_again_by_a_spreadsheet():
         (lambda c: c.assign(u=c.u[::-1].to_numpy()), "line 2: .* sorted together"),
         (lambda c: c.assign(case=c.case + 1), "line 2: .* not one that `plan` wrote"),
         (lambda c: c.assign(load=["n.b.", *c.load[1:]]), "line 2: .* not a number"),
-        (lambda c: c.drop(columns="load"), "column 'load'"),
+        (lambda c: c.drop(columns="load"), "no column 'load'"),
     ],
 )
 def test_a_bad_file_is_refused_whole(spoil, words):
@@ -132,3 +132,21 @@ def test_plan_never_overwrites_uncollected_results():
     assert Path("cases.csv").read_text() == filled and Path("s.toml").read_text() == STUDY
     windtail("collect", "s.toml", "cases.csv")
     assert plan().empty
+
+
+def test_a_wrong_result_can_be_overruled():
+    cases = plan()
+    collect(cases.assign(load=cases.load + 1))
+    assert collect(cases).exit_code == 2
+    assert windtail("collect", "s.toml", "results.csv", "--replace").exit_code == 0
+    assert wt.run("s.toml").level == serial().level
+
+
+def test_a_run_at_a_round_number_nearby_is_not_the_planned_one():
+    assert "was planned with" in collect(plan().query("6 < u < 9").assign(u=10)).stderr
+
+
+def test_plan_can_go_on_to_a_comparison():
+    Path("s.toml").write_text(STUDY + "compare = [{ seed = 5 }]")
+    collect(plan())
+    assert plan().empty and "20 cases" in windtail("plan", "s.toml", "--compare").stdout

@@ -1,4 +1,5 @@
 import copy
+import enum
 import json
 import os
 import pickle
@@ -11,6 +12,7 @@ from typing import Literal
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.linear_model import LinearRegression
 
 import windtail as wt
 from windtail.core.hookspecs import KINDS
@@ -189,3 +191,28 @@ def test_an_installed_package_is_found_through_its_entry_point(tmp_path):
     assert any("acme_beam.missing" in warning["message"] for warning in result["warnings"])
     clash = windtail("--set", "sampler=lhs")
     assert clash.returncode == 2 and "both windtail and acme-beam" in clash.stderr
+
+
+def test_options_arrive_in_their_annotated_types(registry):
+    Material = enum.Enum("Material", {"STEEL": "steel"})
+    got = {}
+
+    def factory(c: np.ndarray, files: list[Path], material: Material, host="localhost"):
+        got.update(c=c, files=files, material=material, host=host)
+        return lambda u: u
+
+    registry.register(plugin(models={"typed": factory}))
+    registry.create("model", "typed", c=[1, 2.5], files=["~k.txt"], material="steel", host="node")
+    assert got.pop("c").tolist() == [1, 2.5]
+    assert got == {"files": [Path.cwd() / "~k.txt"], "material": Material.STEEL, "host": "node"}
+
+
+def test_the_host_applies_a_common_option_that_the_factory_names_too(registry, study):
+    hooks = {
+        "models": {"named": lambda output="y": lambda u: u},
+        "surrogates": {"line": lambda runs=50: LinearRegression()},
+    }
+    registry.register(plugin(**hooks))
+    tables = study("load > 2", model={"use": "named", "output": "load"})
+    result = wt.run(tables | {"surrogate": {"use": "line", "runs": 40}}, registry=registry)
+    assert result.model_calls == 40

@@ -51,3 +51,16 @@ def test_a_bad_variant_is_refused_before_any_run(study):
     tables = study("y > 2", model=lambda u: 1 / 0, compare=[{"name": "b", "sampler": "lsh"}])
     with pytest.raises(wt.WindtailError, match=r"compare 'b': sampler: .*'lhs'"):
         wt.compare(tables)
+
+
+def test_a_misspelled_change_is_refused(study):
+    tables = study("u > limit", compare=[{"inputs": {"limt": 1}}])
+    tables["inputs"] = tables["inputs"] | {"limit": 2}
+    with pytest.raises(wt.WindtailError, match="Did you mean 'limit'"):
+        wt.compare(tables)
+
+
+def test_a_restated_failure_keeps_its_period(study):
+    question = {"failure": "u > 2", "block": "1 day", "period": "10 days"}
+    results = wt.compare(study(question=question, compare=[{"question": {"failure": "2 < u"}}]))
+    assert results["variant 1"].pf == results["true model"].pf

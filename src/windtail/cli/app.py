@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -64,7 +65,7 @@ def _options(
 def _working() -> Iterator[None]:
     """Errors become one message and an exit status, and a model's prints go to standard error."""
     try:
-        with redirect_stdout(sys.stderr):
+        with _output_to_errors():
             yield
     except WindtailError as error:
         from windtail.cli.text import printable
@@ -74,6 +75,20 @@ def _working() -> Iterator[None]:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         raise typer.Exit(130) from None
+
+
+@contextmanager
+def _output_to_errors() -> Iterator[None]:
+    """For Python's prints, and for those of compiled code and child processes."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _print_json(value: Any) -> None:
@@ -161,10 +176,21 @@ def plan(
     ] = Path("cases.csv"),
     seed: Seed = None,
     settings: Settings = None,
+    for_variants: Annotated[
+        bool, typer.Option("--compare", help="Go on to the runs that `windtail compare` needs.")
+    ] = False,
 ) -> None:
     """Write the runs that an external model must make next."""
+    from windtail.cli.settings import load
+    from windtail.registry.cases import Cases
+    from windtail.registry.catalog import Registry
+    from windtail.registry.comparison import variants
+    from windtail.registry.pipeline import Pipeline
+
     with _working():
-        count = _cases(study, seed, settings).plan(output)
+        loaded, registry = load(study, seed, settings), Registry()
+        others = variants(loaded, registry).values() if for_variants else ()
+        count = Cases(Pipeline(loaded, registry)).plan(output, others)
     if count:
         print(f"Wrote {count:,} cases to {output}. Add their outputs, then use windtail collect.")
     else:
@@ -176,14 +202,25 @@ def collect(
     study: StudyFile,
     results: Annotated[Path, typer.Argument(metavar="RESULTS", help="Cases with their outputs.")],
     settings: Settings = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Let these results overrule those collected before.")
+    ] = False,
 ) -> None:
     """Store the results of runs that were made elsewhere."""
+    from windtail.cli.settings import load
+    from windtail.registry.cases import Cases
+    from windtail.registry.catalog import Registry
+    from windtail.registry.pipeline import Pipeline
+
     with _working():
-        counts = _cases(study, None, settings).collect(results)
+        cases = Cases(Pipeline(load(study, None, settings), Registry()))
+        counts = cases.collect(results, replace=replace)
     print(
         "Collected {new:,} new results; {repeated:,} rows were known and {empty:,} had no result. "
         "{remaining:,} planned cases remain. Use windtail plan for what is next.".format(**counts)
     )
+    if counts["empty"]:
+        print("An empty or NaN output is planned again. For a run that failed, write: failed")
 
 
 @app.command()
@@ -205,15 +242,6 @@ def extract(
     with _working():
         table = extraction.extract(files, channel, skip)
     print(table, end="")
-
-
-def _cases(study: Path, seed: int | None, settings: list[str] | None) -> Any:
-    from windtail.cli.settings import load
-    from windtail.registry.cases import Cases
-    from windtail.registry.catalog import Registry
-    from windtail.registry.pipeline import Pipeline
-
-    return Cases(Pipeline(load(study, seed, settings), Registry()))
 
 
 @app.command()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from windtail.core.errors import StudyError, at, shorten
+from windtail.registry.overrides import overridden
 from windtail.registry.pipeline import seeded
 from windtail.registry.study import Study
 
@@ -14,7 +15,7 @@ def load(path: Path, seed: int | None, settings: Sequence[str] | None) -> Study:
     study = Study.load(path)
     for setting in settings or ():
         with at(f"--set {shorten(setting)}"):
-            study = study.replace(**_changed(study.to_dict(), setting))
+            study = overridden(study, _changed(study.to_dict(), setting))
     return seeded(study, seed)
 
 

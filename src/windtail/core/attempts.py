@@ -22,6 +22,8 @@ class Outcome:
     names: tuple[str, ...] | None = None
     error: BaseException | None = None
     reason: str = ""
+    repeated: int = 0
+    """Runs in the larger calls that raised before it."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A user's exception may not survive pickling, so between processes only its text goes."""
@@ -51,6 +53,7 @@ def attempt(
         outcomes += attempt(model, wanted, stop, (half, b - a))
         if stop and any(outcome.error is not None for outcome in outcomes):
             return outcomes
+    outcomes[0].repeated += n
     return [raised] if stop else outcomes
 
 

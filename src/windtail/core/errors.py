@@ -28,7 +28,8 @@ class PendingRuns(RunError):
     def __init__(self, cases: Mapping[int, dict[str, Any]]) -> None:
         super().__init__(
             f"the study needs {len(cases):,} more runs of the external model. Write them with "
-            "`windtail plan`, and hand in their results with `windtail collect`"
+            "`windtail plan` (with --compare for a comparison), and hand in their results with "
+            "`windtail collect`"
         )
         self.cases = cases
 

@@ -1,5 +1,7 @@
 """Running an estimator: whether it may, and what the host adds to its answer."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -43,14 +45,37 @@ def admit(estimator: Estimator, context: Context) -> None:
 
 
 def estimate(estimator: Estimator, context: Context) -> Result:
-    """The estimator's own answer: for one block, under the inputs as stated."""
-    with blaming("the estimator"):
+    """The estimator's own answer: for one block, under the inputs as stated.
+
+    Any status and warnings that it sets itself go to the context, where all the others are.
+    """
+    with blaming("the estimator"), _within_budget(estimator, context):
         result = estimator.run(context.replace(tolerates_failures=takes(estimator).failed_runs))
     if not isinstance(result, Result):
         raise RunError(f"an estimator must return a windtail.Result, not {shorten(result)}")
     if result.pf is not None and not 0 <= result.pf <= 1:
         raise RunError(f"the estimator gave pf = {result.pf}, which is not a probability")
-    return result
+    for warning in result.warnings:
+        with blaming("reading the estimator's warnings"):
+            context.warn(warning["code"], warning["message"], doubtful=result.status != "ok")
+    if result.status != "ok" and not result.warnings:
+        context.warn("estimator-doubt", "The estimator doubts its answer, but gives no reason.")
+    return replace(result, status="ok", warnings=[])
+
+
+@contextmanager
+def _within_budget(estimator: Estimator, context: Context) -> Iterator[None]:
+    """An inner estimator's `budget` caps each of its runs, within the study's own."""
+    model, own = context.true_model, getattr(estimator, "budget", None)
+    if model is None or own is None:
+        yield
+        return
+    outer = model.budget
+    model.budget = model.calls + own if outer is None else min(outer, model.calls + own)
+    try:
+        yield
+    finally:
+        model.budget = outer
 
 
 def as_asked(result: Result, question: Question) -> Result:

@@ -1,5 +1,6 @@
 """The one place that every model call passes."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -7,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from windtail.core.attempts import Outcome, attempt
-from windtail.core.errors import BudgetError, PendingRuns, RunError, StudyError, show_run, unknown
+from windtail.core.errors import (
+    BudgetError,
+    PendingRuns,
+    RunError,
+    StudyError,
+    blaming,
+    show_run,
+    unknown,
+)
 from windtail.core.memory import RunMemory
 from windtail.core.model import Model
 from windtail.core.protocols import Array, Executor, Values
@@ -48,7 +57,7 @@ class Evaluator:
         self.budget = budget
         self.store = store
         self.label = label
-        self.calls = self.reused = self.failed = 0
+        self.calls = self.reused = self.repeated = self.failed = 0
         self.failures: list[str] = []
         """The first few failed runs, each with its inputs."""
         self._inputs = tuple(inputs)
@@ -127,7 +136,7 @@ class Evaluator:
             return
         keys = self.store.keys(arguments, n)
         found = self.store.fetch(keys)
-        stored = np.array([key in found and found[key].keys() >= {*self.outputs} for key in keys])
+        stored = np.array([self._answers(found.get(key)) for key in keys])
         if stored.any():
             rows = np.flatnonzero(stored)
             self.reused += len(rows)
@@ -146,20 +155,47 @@ class Evaluator:
                 self.store.save(list(zip((keys[row] for row in rows), *both, strict=True)))
             yield rows, outcome
 
+    def _answers(self, stored: Record | None) -> bool:
+        """A stored NaN that would stop the study is tried again, in case its cause has passed."""
+        if stored is None or not stored.keys() >= {*self.outputs}:
+            return False
+        if self.on_failure != "error" or self.model.external:
+            return True
+        values = (stored[name] for name in self.outputs)
+        return all(
+            math.isfinite(v) if isinstance(v, float) else np.isfinite(v).all() for v in values
+        )
+
     def _recalled(self, stored: Sequence[Record]) -> Outcome:
         outputs = {name: np.array([run[name] for run in stored], float) for name in self.outputs}
         return Outcome(len(stored), outputs)
 
     def _make(self, arguments: Values, rows: Array) -> Iterator[Finished]:
         work = partial(attempt, self.model, self.outputs, self.on_failure == "error")
-        each = self._executor.map if self._executor else _in_turn
         pieces = self._pieces(rows)
         tasks = ((_rows(arguments, piece), len(piece)) for piece in pieces)
-        for position, outcomes in each(work, tasks):
+        for position, outcomes in self._map(work, tasks, len(pieces)):
             start = 0
             for outcome in outcomes:
                 yield pieces[position][start : start + outcome.rows], outcome
                 start += outcome.rows
+                self.repeated += outcome.repeated
+
+    def _map(
+        self, work: Callable[[Any], Any], tasks: Iterable[Any], count: int
+    ) -> Iterator[tuple[int, list[Outcome]]]:
+        if self._executor is None:
+            yield from enumerate(map(work, tasks))
+            return
+        waiting = set(range(count))
+        with blaming("the executor"):
+            for finished in self._executor.map(work, tasks):
+                if not isinstance(finished, tuple) or finished[0] not in waiting:
+                    raise RunError("an executor must yield (position, result), once for each task")
+                waiting.remove(finished[0])
+                yield finished
+        if waiting:
+            raise RunError(f"the executor never returned {len(waiting):,} of {count:,} tasks")
 
     def _pieces(self, rows: Array) -> Sequence[Array]:
         """The rows of each call."""
@@ -214,16 +250,12 @@ class Evaluator:
         for name in self.outputs:
             if name not in given:
                 raise StudyError(
-                    f"the question has an {unknown('name', name, [*given, *self._inputs])} "
+                    f"the study uses an {unknown('name', name, [*given, *self._inputs])} "
                     f"The model's outputs are: {', '.join(given) or 'none'}."
                 )
         for name in given:
             if name in self._inputs:
                 raise StudyError(f"{name!r} is both an input and a model output; rename one")
-
-
-def _in_turn(function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[tuple[int, Any]]:
-    return enumerate(map(function, tasks))
 
 
 def _rows(columns: Values, rows: Array) -> Values:

@@ -7,7 +7,7 @@ takes its table's options as keywords, which are checked against its signature a
 - An option annotated `Surrogate`, `Sampler` or `Estimator`, or given as a `{ use = ... }` table,
   arrives built.
 - An option annotated `pathlib.Path` arrives relative to the study file.
-- A parameter named `host` is no option: it is handed a `Host`.
+- A parameter `host` that is annotated `Host`, or is bare, is no option: it is handed a `Host`.
 """
 
 from collections.abc import Callable, Mapping

@@ -1,9 +1,12 @@
 """What makes a model the same model, so that a store never answers with stale runs."""
 
+import datetime
 import dis
+import enum
 import functools
 import hashlib
 import inspect
+import logging
 import os
 import types
 from collections.abc import Iterator, Mapping
@@ -14,53 +17,68 @@ import numpy as np
 
 from windtail.core.errors import StudyError
 
-_PLAIN = (type(None), bool, int, float, complex, str, bytes)
-_DEEPEST = 6
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, datetime.date, enum.Enum)
+_DEEPEST = 12
 
 
 def fingerprint(*things: Any) -> str:
-    """A hash of options, of the files and folders among them, and of functions."""
+    """A hash of options, of the files and folders among them, and of functions and objects."""
     digest = hashlib.blake2b(digest_size=12)
-    for piece in _pieces(things, 0, held=False):
+    for piece in _Walk().pieces(things, 0):
         digest.update(len(piece).to_bytes(8) + piece)
     return digest.hexdigest()
 
 
-def _pieces(thing: Any, depth: int, *, held: bool) -> Iterator[bytes]:
-    """`held` is for what a function or object holds. There a list or a dict is passed over, since
-    it is as likely to be a log or a cache as a setting, and a path is only a name."""
-    if isinstance(thing, np.ndarray | np.generic):
-        yield repr(thing.tolist()).encode()
-    elif isinstance(thing, _PLAIN) or (held and isinstance(thing, Path)):
-        yield repr(thing).encode()
-    elif isinstance(thing, Path):
-        yield from _contents(thing)
-    elif isinstance(thing, tuple | list | Mapping):
-        if isinstance(thing, tuple) or not held:
-            items = sorted(thing.items(), key=str) if isinstance(thing, Mapping) else thing
-            yield f"{len(items)} items".encode()
-            for item in items:
-                yield from _pieces(item, depth, held=held)
-    elif depth < _DEEPEST and (callable(thing) or not held) and not isinstance(thing, type):
-        for part, is_held in _parts(thing):
-            yield from _pieces(part, depth + 1, held=is_held)
+class _Walk:
+    def __init__(self) -> None:
+        self._seen: dict[int, Any] = {}
+
+    def pieces(self, thing: Any, depth: int) -> Iterator[bytes]:
+        """Inside a function or an object (depth above 0) a path is only a name."""
+        if isinstance(thing, _PLAIN) or (depth and isinstance(thing, Path)):
+            yield repr(thing).encode()
+        elif isinstance(thing, Path):
+            yield from _contents(thing)
+        elif isinstance(thing, type | types.ModuleType | logging.Logger):
+            yield str(getattr(thing, "__name__", "")).encode()
+        elif hasattr(thing, "__array__"):
+            yield repr(np.asarray(thing).tolist()).encode()
+        elif isinstance(thing, tuple) or id(thing) not in self._seen:
+            self._seen[id(thing)] = thing
+            yield from self._compound(thing, depth)
+
+    def _compound(self, thing: Any, depth: int) -> Iterator[bytes]:
+        if isinstance(thing, Mapping):
+            thing = sorted(thing.items(), key=lambda item: str(item[0]))
+        elif isinstance(thing, set | frozenset):
+            thing = sorted(thing, key=repr)
+        if isinstance(thing, tuple | list):
+            yield f"{len(thing)} items".encode()
+            for item in thing:
+                yield from self.pieces(item, depth)
+        elif depth < _DEEPEST:
+            source, state = _parts(thing)
+            yield from self.pieces(source, 0)
+            yield from self.pieces(state, depth + 1)
 
 
-def _parts(thing: Any) -> Iterator[tuple[Any, bool]]:
+def _parts(thing: Any) -> tuple[Path | None, Any]:
+    """Its source file, and what it holds."""
     if isinstance(thing, functools.partial):
-        yield from ((thing.func, False), (thing.args, False), (thing.keywords, False))
-    elif isinstance(thing, types.MethodType):
-        yield from ((thing.__func__, False), (thing.__self__, False))
-    elif isinstance(thing, types.FunctionType):
-        yield (thing.__qualname__, source_file(thing), _code(thing.__code__)), False
-        yield (thing.__defaults__, tuple((thing.__kwdefaults__ or {}).items())), True
-        yield _captured(thing), True
-    elif hasattr(thing, "__wrapped__"):
-        yield thing.__wrapped__, False
-    else:
-        yield (type(thing).__qualname__, getattr(thing, "__name__", "")), False
-        yield source_file(type(thing)), False
-        yield tuple(sorted(getattr(thing, "__dict__", {}).items())), True
+        return None, (thing.func, thing.args, thing.keywords)
+    if isinstance(thing, types.MethodType):
+        return None, (thing.__func__, thing.__self__)
+    if isinstance(thing, types.FunctionType):
+        defaults = (thing.__defaults__, thing.__kwdefaults__)
+        code = (thing.__qualname__, _code(thing.__code__))
+        return source_file(thing), (code, defaults, _captured(thing))
+    if hasattr(thing, "__wrapped__"):
+        return None, thing.__wrapped__
+    slots = (name for kind in type(thing).__mro__ for name in getattr(kind, "__slots__", ()))
+    state = {name: getattr(thing, name, None) for name in slots if not name.startswith("__")}
+    state |= getattr(thing, "__dict__", {})
+    text = "" if state or " at 0x" in repr(thing) else repr(thing)
+    return source_file(type(thing)), (type(thing), state, text)
 
 
 def source_file(thing: Any) -> Path | None:
@@ -78,7 +96,10 @@ def _code(code: types.CodeType) -> tuple[Any, ...]:
 
 
 def _captured(function: types.FunctionType) -> tuple[Any, ...]:
-    """The outer values that it reads and never assigns, but for other modules' functions."""
+    """The outer values that it reads and never assigns, but for other modules' functions.
+
+    An outer list, dict or set is passed over: it is as likely a log or a cache as a setting.
+    """
     assigned = {i.argval for i in dis.get_instructions(function) if i.opname.startswith("STORE")}
     try:
         outer = inspect.getclosurevars(function)
@@ -90,7 +111,8 @@ def _captured(function: types.FunctionType) -> tuple[Any, ...]:
         if not callable(value) or getattr(value, "__module__", None) == function.__module__
     }
     named = {**own, **outer.nonlocals}
-    return tuple((name, named[name]) for name in sorted(named) if name not in assigned)
+    settings = (name for name in sorted(named) if not isinstance(named[name], list | dict | set))
+    return tuple((name, named[name]) for name in settings if name not in assigned)
 
 
 def _contents(path: Path) -> Iterator[bytes]:

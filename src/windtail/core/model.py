@@ -34,7 +34,11 @@ class Model:
     ) -> None:
         self.function = function
         if outputs is None:
-            outputs = [output] if output else getattr(function, "outputs", None)
+            outputs = getattr(function, "outputs", None)
+            if output and outputs is not None and output not in outputs:
+                raise StudyError(
+                    f"output is for a plain array; this model names its own: {', '.join(outputs)}"
+                )
         self.outputs = None if outputs is None else tuple(outputs)
         """The names that it gives; None where only a run can tell."""
         self.output = output or (outputs[0] if outputs and len(outputs) == 1 else DEFAULT_OUTPUT)
@@ -45,14 +49,6 @@ class Model:
         self.cheap = bool(getattr(function, "cheap", False))
         self.external = bool(getattr(function, "external", False))
         self._read_signature()
-
-    @classmethod
-    def of(cls, function: Callable[..., Any], **options: Any) -> "Model":
-        """`function` as a model, which it may be already."""
-        if not isinstance(function, Model):
-            return cls(function, **options)
-        kept: dict[str, Any] = {"vectorized": function.vectorized}
-        return cls(function.function, **kept | options) if options else function
 
     def _read_signature(self) -> None:
         try:

@@ -11,6 +11,7 @@ from windtail.core.errors import StudyError, at, blaming, nearest, shorten
 from windtail.core.hookspecs import KINDS, Factory
 from windtail.core.inputs.joint import Inputs
 from windtail.core.model import Model
+from windtail.core.paths import within
 from windtail.core.protocols import Distribution, Estimator, Executor, Reader, Sampler, Surrogate
 from windtail.registry.catalog import Entry, Registry
 from windtail.registry.inputs_table import build_inputs
@@ -25,7 +26,7 @@ COMMON: dict[str, tuple[Option, ...]] = {
     ),
     "surrogate": (Option("runs", Annotated[int, Field(ge=1)] | None, None),),
 }
-"""Options that every part of a kind takes. The host sees to them where the factory does not."""
+"""Options that every part of a kind takes. The host sees to them, as may the factory."""
 
 _PROTOCOLS: dict[str, Any] = {
     "sampler": Sampler,
@@ -35,6 +36,7 @@ _PROTOCOLS: dict[str, Any] = {
     "reader": Reader,
     "executor": Executor,
 }
+_SHAPING = ("output", "vectorized")
 _DEEPEST = 20
 
 
@@ -43,14 +45,15 @@ class Built:
     part: Any
     name: str
     common: dict[str, Any] = field(default_factory=dict)
-    """The `COMMON` options that its factory did not take."""
+    """The `COMMON` options that were given."""
     factory: Factory | None = None
     options: dict[str, Any] = field(default_factory=dict)
-    """Those that it did."""
+    """Its factory's arguments."""
 
     def model(self) -> Model:
-        shaping = {k: v for k, v in self.common.items() if k in ("output", "vectorized")}
-        return Model.of(self.part, **shaping)
+        if isinstance(self.part, Model):
+            return self.part
+        return Model(self.part, **{k: v for k, v in self.common.items() if k in _SHAPING})
 
 
 class Builder:
@@ -99,7 +102,9 @@ class Builder:
             with blaming("it", StudyError):
                 part = factory(**keywords)
             _conform(kind, part, "what its factory returned")
-        keywords.pop(HOST, None)
+        if options.wants_host:
+            del keywords[HOST]
+        common |= {o.name: keywords[o.name] for o in COMMON.get(kind, ()) if o.name in keywords}
         return Built(part, name, common, factory, keywords)
 
     def chosen(self, kind: str, given: dict[str, Any], key: str) -> str:
@@ -133,17 +138,22 @@ class Builder:
                 with at(name):
                     keywords[name] = self._nested(inner, value, depth + 1)
                 continue
-            value = option.check(value)
-            keywords[name] = self.folder / value.expanduser() if isinstance(value, Path) else value
+            keywords[name] = self._resolved(option.check(value))
         return keywords
+
+    def _resolved(self, value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(self._resolved, value))
+        return within(self.folder, value) if isinstance(value, Path) else value
 
     def _nested(self, kind: str, table: Any, depth: int) -> Any:
         built = self.build(kind, table, depth)
         if kind == "model":
             return built.model() if built.common else built.part
         for name, value in built.common.items():
-            with blaming(f"setting {name} of {built.name}", StudyError):
-                setattr(built.part, name, value)
+            if getattr(built.part, name, None) != value:
+                with blaming(f"setting {name} of {built.name}", StudyError):
+                    setattr(built.part, name, value)
         return built.part
 
     def _kind_of(self, value: Any, option: Option, parent: str) -> str | None:

@@ -2,13 +2,13 @@
 
 import csv
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from windtail.core.channels import read_table
-from windtail.core.errors import PendingRuns, StudyError, at, shorten, unknown
+from windtail.core.errors import PendingRuns, StudyError, at, shorten
 from windtail.core.protocols import Table
 from windtail.core.store import Record
 from windtail.registry.pipeline import Pipeline
@@ -28,11 +28,12 @@ class Cases:
         self.pipeline, self.model, self.store = pipeline, model, model.store
         self.outputs = model.model.outputs or model.outputs
 
-    def plan(self, path: Path) -> int:
-        """Write the runs that the study needs next, and return how many they are."""
+    def plan(self, path: Path, variants: Iterable[Pipeline] = ()) -> int:
+        """Write the runs that the study, or else a variant, needs next; return their number."""
         self._guard(path)
         try:
-            self.pipeline.run()
+            for pipeline in (self.pipeline, *variants):
+                pipeline.run()
             cases: Mapping[int, Record] = {}
         except PendingRuns as pending:
             cases = pending.cases
@@ -48,11 +49,11 @@ class Cases:
             raise StudyError(f"cannot write {path}: {error.strerror}") from None
         return len(rows)
 
-    def collect(self, path: Path) -> dict[str, int]:
+    def collect(self, path: Path, *, replace: bool = False) -> dict[str, int]:
         """Store a file's results, all or none. Returns counts: new, repeated, empty, remaining."""
         try:
             with at(str(path)):
-                new, counts = self._results(self._read(path))
+                new, counts = self._results(self._read(path), replace)
             self.store.save(new)
             keys = [key for key, _ in self.store.cases().values()]
             stored = self.store.fetch(keys).values()
@@ -88,13 +89,17 @@ class Cases:
             "Collect it first, or write the plan to another file"
         )
 
-    def _results(self, table: Table) -> tuple[list[tuple[bytes, Record, Record]], dict[str, int]]:
+    def _results(
+        self, table: Table, replace: bool = False
+    ) -> tuple[list[tuple[bytes, Record, Record]], dict[str, int]]:
         cases = self.store.cases()
-        known = self.store.fetch([key for key, _ in cases.values()])
+        known = {} if replace else self.store.fetch([key for key, _ in cases.values()])
         new, counts = {}, {"new": 0, "repeated": 0, "empty": 0}
         seen: dict[bytes, str] = {}
         for place, row in self._rows(table, cases):
             with at(place):
+                if row["case"] != row["case"]:
+                    raise StudyError("this row has no case number")
                 if row["case"] not in cases:
                     raise StudyError(
                         f"case {_show(row['case'])} is not one that `plan` wrote for this study's "
@@ -131,7 +136,7 @@ class Cases:
 def _header(table: Table, name: str) -> str:
     loose = [header for header in table.columns if header.strip().casefold() == name.casefold()]
     if name not in table.columns and len(loose) != 1:
-        raise StudyError(f"it needs an {unknown('column', name, table.columns)}")
+        raise StudyError(f"it has no column {name!r}; it has: {', '.join(table.columns)}")
     return name if name in table.columns else loose[0]
 
 
@@ -156,7 +161,8 @@ def _check_inputs(row: Record, planned: Record) -> None:
         value = row[name]
         if isinstance(value, float) and math.isfinite(value):
             digit = 10.0 ** int(Decimal(repr(value)).normalize().as_tuple().exponent)
-            if abs(value - planned[name]) <= max(0.51 * digit, 1e-9 * abs(value)):
+            rounding = min(0.51 * digit, max(0.01 * abs(value), 0.0051))
+            if abs(value - planned[name]) <= max(rounding, 1e-9 * abs(value)):
                 continue
         elif isinstance(value, float) and math.isnan(value):
             continue
@@ -189,6 +195,7 @@ def _merged(earlier: Record, outputs: Record, source: str) -> Record:
         elif math.isfinite(value) and not math.isclose(old, value, rel_tol=_SAME_OUTPUT):
             raise StudyError(
                 f"this case's {name} is {_show(value)}, in conflict with {_show(old)} from "
-                f"{source}. Nothing was collected; remove the wrong row"
+                f"{source}. Nothing was collected; remove the wrong row, or let this file "
+                "overrule earlier ones with --replace"
             )
     return merged

@@ -10,6 +10,7 @@ from windtail.core.protocols import Progress
 from windtail.core.result import Result
 from windtail.registry.catalog import Registry
 from windtail.registry.options import Option, Options
+from windtail.registry.overrides import merged, overridden
 from windtail.registry.pipeline import Pipeline, Source, seeded
 from windtail.registry.study import SECTIONS, Study
 
@@ -94,14 +95,6 @@ def _written(study: Study, taken: list[str]) -> dict[str, Study]:
             name = Option("name", str).check(changes.pop("name", f"variant {number}"))
             if name in taken or name in written:
                 raise StudyError(f"the name {name!r} is taken by another row")
-        merged = {key: _merged(tables.get(key), value) for key, value in changes.items()}
-        written[name] = study.replace(compare=None, **merged)
+        sections = {key: merged(tables.get(key), value) for key, value in changes.items()}
+        written[name] = overridden(study, {"compare": None, **sections})
     return written
-
-
-def _merged(old: Any, new: Any) -> Any:
-    """A table that says what it is replaces the old one; any other changes only its own keys."""
-    tables = isinstance(old, Mapping) and isinstance(new, Mapping)
-    if not tables or any(chooser in new for chooser in ("use", "dist", "failure", "response")):
-        return new
-    return {**old, **{name: _merged(old.get(name), value) for name, value in new.items()}}

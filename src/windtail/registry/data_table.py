@@ -10,6 +10,7 @@ from windtail.core.channels import read_table
 from windtail.core.context import Caution
 from windtail.core.errors import StudyError, at, shorten
 from windtail.core.expression import Expression
+from windtail.core.paths import within
 from windtail.core.protocols import Array
 from windtail.core.runs import Runs
 from windtail.registry.builder import Builder
@@ -60,7 +61,7 @@ def _read(section: Mapping[str, Any], builder: Builder) -> Source:
     Options(builder.entry("reader", name).load()).match(extra, tuple(_KEYS))
     if "file" not in keys:
         raise StudyError("file is missing")
-    path = builder.folder / keys["file"].expanduser()
+    path = within(builder.folder, keys["file"])
     if not path.is_file():
         raise StudyError(f"{path} is a folder" if path.is_dir() else f"there is no file {path}")
     reader = builder.create("reader", {"use": name, **extra})

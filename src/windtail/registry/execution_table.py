@@ -1,6 +1,5 @@
 """The study's `[model]` and `[execution]`, as an evaluator."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -11,10 +10,12 @@ from windtail.core.evaluator import Evaluator
 from windtail.core.identity import fingerprint, source_file
 from windtail.core.inputs.joint import Inputs
 from windtail.core.model import Model
+from windtail.core.paths import within
 from windtail.core.question import Question
 from windtail.core.store import RunStore
 from windtail.registry.builder import Builder, Built
 from windtail.registry.options import Option
+from windtail.registry.overrides import mentions
 from windtail.registry.study import Study
 
 _ON_FAILURE = Option("on_failure", Literal["error", "bound"])
@@ -30,10 +31,12 @@ def execution_settings(study: Study, builder: Builder) -> dict[str, Any]:
         executor = table.get("executor", "processes" if several else "serial")
         if isinstance(executor, str):
             executor = {"use": executor}
-        if "workers" in table and isinstance(executor, Mapping):
+        if "workers" in table:
+            if not isinstance(executor, Mapping):
+                raise StudyError("workers cannot be set on an executor that is already built")
             executor = {**executor, "workers": table["workers"]}
         store = _STORE.check(table.get("store"))
-        store = store and study.folder / store.expanduser()
+        store = store and within(study.folder, store)
         if store and (store.is_dir() or not store.parent.is_dir()):
             raise StudyError(f"store must be a file in a folder that exists, not {store}")
         return {
@@ -81,7 +84,7 @@ def unused_inputs(evaluator: Evaluator, inputs: Inputs, question: Question) -> l
     stated = " ".join(map(str, inputs.values()))  # Other inputs' expressions may name it.
     cautions = []
     for name in inputs if defaults else ():
-        if name not in used and not re.search(rf"\b{name}\b", stated):
+        if name not in used and not mentions(stated, name):
             near = nearest(name, defaults)
             advice = (
                 f"Did you mean {near!r}?" if near else "Remove it, or give it the model's name."
@@ -99,7 +102,7 @@ def _store(study: Study, path: Path | None, built: Built, model: Model) -> RunSt
         if study.file is None:
             raise StudyError("its runs are made elsewhere, so [execution] must name a store")
         path = study.file.with_suffix(".runs")
-    depends = [study.folder / Path(name).expanduser() for name in built.common.get("depends", ())]
+    depends = [within(study.folder, name) for name in built.common.get("depends", ())]
     for file in depends:
         if not file.exists():
             raise StudyError(f"depends: there is no file {file}")

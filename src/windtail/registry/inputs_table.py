@@ -124,7 +124,7 @@ def _check_kind(variable: Variable) -> None:
 def _is_formula(text: str, option: Option, earlier: list[str]) -> bool:
     """Text is an expression unless the option takes text as such."""
     if option.annotation is Any:  # Unannotated: a lone word that is no input is plain text.
-        return text in earlier or not text.isidentifier()
+        return text in earlier or not text.isidentifier() or isinstance(option.default, Real)
     if any(get_origin(choice) is Literal for choice in option.alternatives):
         return False
     if all(get_origin(c) in (list, dict) or c is type(None) for c in option.alternatives):
@@ -140,7 +140,11 @@ def _probe(inputs: Inputs) -> None:
     """Meet an impossible parameter now, at the centre, along each axis and at scattered points."""
     if inputs.dimension == 0:
         return
-    inputs.from_normal(np.zeros((1, inputs.dimension)))
+    with np.errstate(over="ignore"):
+        medians = inputs.from_normal(np.zeros((1, inputs.dimension)))
+    for name, median in medians.items():
+        if not np.isfinite(median).all():
+            raise StudyError(f"inputs.{name}: its median is infinite; check its parameters")
     parents = inputs.subset([p for v in inputs.variables.values() for p in v.parents])
     if parents.dimension:
         points = np.random.default_rng(0).standard_normal((2000, inputs.dimension))

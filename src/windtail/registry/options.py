@@ -1,9 +1,11 @@
 """A factory's options: read from its signature, checked by pydantic, and put into words."""
 
 import inspect
+import json
 import sys
 import types
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -12,7 +14,7 @@ import numpy as np
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
 from windtail.core.errors import StudyError, check_keys, shorten, unknown
-from windtail.core.protocols import Estimator, Sampler, Surrogate
+from windtail.core.protocols import Estimator, Host, Sampler, Surrogate
 
 HOST = "host"
 REQUIRED = inspect.Parameter.empty
@@ -59,6 +61,9 @@ class Option:
         """The value as its annotation wants it. Text is never a number, nor a number true."""
         if isinstance(value, str) and Path in self.alternatives:
             return Path(value)
+        if isinstance(value, list) and self._wants_array:
+            with suppress(ValueError, TypeError):
+                return np.array(value, dtype=float)
         try:
             adapter: TypeAdapter[Any] = TypeAdapter(tuple[self.annotation], config=_CONFIG)  # type: ignore[name-defined]
         except PydanticUserError:  # An annotation that pydantic cannot check.
@@ -68,7 +73,14 @@ class Option:
                 return adapter.validate_python((candidate,), strict=True)[0]
             except ValidationError:
                 continue
+        with suppress(ValueError, TypeError):  # As JSON, text can be an enum or a path.
+            return adapter.validate_json(json.dumps([value], allow_nan=False), strict=True)[0]
         raise StudyError(self._refusal(value))
+
+    @property
+    def _wants_array(self) -> bool:
+        kinds = {get_origin(a) or a for a in self.alternatives} - {type(None)}
+        return all("ndarray" in str(kind).lower() for kind in kinds)
 
     def _refusal(self, value: Any) -> str:
         literals = (a for a in self.alternatives if get_origin(a) is Literal)
@@ -94,7 +106,12 @@ class Options(Mapping[str, Option]):
                 self.rest = option
             elif parameter.kind is not parameter.VAR_POSITIONAL:
                 self._options[parameter.name] = option
-        self.wants_host = self._options.pop(HOST, None) is not None
+        host = self._options.get(HOST)
+        self.wants_host = host is not None and (
+            Host in host.alternatives or (host.annotation is Any and host.default is REQUIRED)
+        )
+        if self.wants_host:
+            del self._options[HOST]
 
     def __getitem__(self, name: str) -> Option:
         return self._options[name]

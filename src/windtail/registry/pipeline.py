@@ -13,10 +13,12 @@ from pydantic import Field
 from windtail.core.context import Caution, Context, silent
 from windtail.core.errors import StudyError, at, blaming
 from windtail.core.estimation import admit, as_asked, estimate, takes
+from windtail.core.evaluator import Evaluator
 from windtail.core.inputs.review import input_cautions, input_details
 from windtail.core.memory import RunMemory
 from windtail.core.protocols import Progress
 from windtail.core.result import Result
+from windtail.core.runs import Runs
 from windtail.core.streams import Streams
 from windtail.registry.builder import Builder, Built
 from windtail.registry.catalog import Registry
@@ -24,6 +26,7 @@ from windtail.registry.data_table import build_runs
 from windtail.registry.execution_table import build_evaluator, execution_settings, unused_inputs
 from windtail.registry.inputs_table import build_inputs
 from windtail.registry.options import Option
+from windtail.registry.overrides import refuse_idle_additions
 from windtail.registry.question_table import build_question
 from windtail.registry.study import Study
 
@@ -54,6 +57,10 @@ class Pipeline:
         progress: Progress = silent,
         memory: RunMemory | None = None,
     ) -> None:
+        if not isinstance(registry, Registry):
+            raise StudyError(
+                "registry must be a windtail.Registry; give a plugin to its register()"
+            )
         self.tables = tables = study.to_dict()
         self.builder = builder = Builder(registry, study.folder)
         self.seed = _SEED.check(tables.get("seed", 0))
@@ -63,7 +70,7 @@ class Pipeline:
             question = build_question(tables.get("question"), inputs)
         cautions += input_cautions(inputs, question)
         sampler = self._part("sampler", "random")
-        self.estimator = self._estimator()
+        self.estimator = self._part("estimator", "auto")
         surrogate = self._part("surrogate") if "surrogate" in tables else None
         parts = (built.part for built in (sampler, self.estimator, surrogate) if built)
         extra = [name for part in parts for name in getattr(part, "needs", ())]
@@ -78,12 +85,15 @@ class Pipeline:
                 )
             with at("question"):
                 question.expression.require(dict.fromkeys([*data.columns, *inputs]))
+            if shadowed := [name for name in inputs.constants if name in data.columns]:
+                raise StudyError(f"{shadowed[0]!r} is both a constant and a column; rename one")
         else:
             budget = getattr(self.estimator.part, "budget", None)
             evaluator = build_evaluator(
                 study, builder, inputs, question, extra, budget=budget, memory=memory, **execution
             )
             cautions += unused_inputs(evaluator, inputs, question)
+        refuse_idle_additions(study, [*question.names, *extra, *_read_by(evaluator, data)])
         self.context = Context(
             inputs=inputs,
             question=question,
@@ -97,7 +107,7 @@ class Pipeline:
             progress=progress,
             cautions=cautions,
         )
-        self.training = surrogate and self._training(surrogate)
+        self.training = self._training(surrogate) if surrogate else None
         self._held = self.context
         if self.training is not None:
             self._held = self.training.holding(self.training.surrogate)
@@ -132,13 +142,15 @@ class Pipeline:
         if context.true_model is not None and context.true_model.failed:
             model = context.true_model
             details["failed_runs"] = {"count": model.failed, "first": model.failures}
+            if model.repeated:
+                details["failed_runs"]["repeated"] = model.repeated
         warnings = [{"code": c.code, "message": c.message} for c in context.cautions]
         return replace(
             as_asked(replace(result, details=details), context.question),
             estimator=self.estimator.name,
-            status="doubtful" if self._doubtful() else result.status,
+            status="doubtful" if self._doubtful() else "ok",
             model_calls=context.true_model.calls if context.true_model else 0,
-            warnings=[*warnings, *result.warnings],
+            warnings=warnings,
             provenance=self._provenance(),
         )
 
@@ -148,12 +160,6 @@ class Pipeline:
     def _part(self, kind: str, default: Any = None) -> Built:
         with at(kind):
             return self.builder.build(kind, self.tables.get(kind, default))
-
-    def _estimator(self) -> Built:
-        names = self.builder.registry.names("estimator")
-        if "estimator" not in self.tables and "auto" not in names:
-            raise StudyError(f"the study needs an [estimator]; `use` one of: {', '.join(names)}")
-        return self._part("estimator", "auto")
 
     def _training(self, built: Built) -> Any:
         from windtail.core.training.training import Training
@@ -185,6 +191,10 @@ class Pipeline:
                 for (kind, name), (package, version) in self.builder.used.items()
             ],
         }
+
+
+def _read_by(evaluator: Evaluator | None, data: Runs | None) -> list[str]:
+    return [*(evaluator.takes if evaluator else ()), *(data.columns if data else ())]
 
 
 @cache

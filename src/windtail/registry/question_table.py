@@ -1,5 +1,6 @@
 """The study's `[question]`."""
 
+import ast
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -40,6 +41,8 @@ def build_question(table: Any, inputs: Inputs) -> Question:
         expression = Expression(text)
         if not expression.names:
             raise StudyError("it names no input or output")
+        if "response" in table and isinstance(expression.tree, ast.Compare | ast.BoolOp):
+            raise StudyError("it is a condition, not a quantity; give it as `failure`")
         limit_state = LimitState(expression) if "failure" in table else None
     settings: dict[str, Any] = {
         "expression": expression,

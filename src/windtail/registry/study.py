@@ -43,6 +43,7 @@ class Study:
         }
         self.folder = Path(folder).resolve()
         self.file = file
+        self._added: frozenset[str] = frozenset()
 
     @classmethod
     def load(cls, source: "Study | Mapping[str, Any] | str | os.PathLike[str]") -> "Study":
@@ -61,7 +62,9 @@ class Study:
 
     def replace(self, **sections: Any) -> "Study":
         """A copy with whole sections replaced; None removes one, as does TOML's `false`."""
-        return Study(self._tables | sections, self.folder, file=self.file)
+        changed = Study(self._tables | sections, self.folder, file=self.file)
+        changed._added = self._added
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """A copy of the tables."""
@@ -86,6 +89,8 @@ def _text(path: Path) -> str:
             raw = file.read(LARGEST_FILE + 1)
     except OSError as error:
         raise StudyError(f"cannot read the study {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise StudyError(f"cannot read the study {shorten(str(path))}: {error}") from None
     if len(raw) > LARGEST_FILE:
         raise StudyError(f"{path} is over {LARGEST_FILE // 10**6} MB, too large to be a study")
     encoding = "utf-8-sig"

@@ -59,3 +59,18 @@ def test_the_inner_estimator_refuses_before_any_run(study):
     tables = study("y > 0", inputs=INPUTS, model=lambda u, seed: 1 / 0, estimator=nested("form"))
     with pytest.raises(wt.WindtailError, match="needs a deterministic model"):
         wt.run(tables)
+
+
+def test_an_inner_results_own_doubt_is_kept(study, codes):
+    class Unsure:
+        def run(self, context):
+            return wt.Result(pf=0.1, status="doubtful", warnings=[{"code": "mine", "message": "m"}])
+
+    result = wt.run(study(inputs=INPUTS, estimator={"use": "nested", "inner": Unsure()}))
+    assert result.status == "doubtful" and "mine" in codes(result)
+
+
+def test_failed_runs_keep_their_lower_bound(study):
+    tables = study("y > 9", inputs=INPUTS, model=lambda u: np.where(u > 1, np.nan, u))
+    tables |= {"execution": {"on_failure": "bound"}, "estimator": nested(draws=10, samples=500)}
+    assert wt.run(tables).pf_interval[0] == 0

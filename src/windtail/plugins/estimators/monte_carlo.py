@@ -179,7 +179,7 @@ class _Levels:
                 "level-not-reached",
                 f"{tally.n:,} samples do not reach a probability of {probability:.3g}, so there is "
                 f"no level to give. Plain sampling needs about {100 / probability:.1g} samples: "
-                "use a surrogate, or an estimator that fits the tail.",
+                'use a surrogate, or an estimator that reaches further, such as "auto".',
             )
         else:
             _warn_if_few(context, tally)

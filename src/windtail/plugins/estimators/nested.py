@@ -115,10 +115,12 @@ def _summary(
         # An error of the fit is much the same in every draw, so it does not average out.
         spread = np.hypot(np.array([low, high]) - pf.mean(), ends.mean(axis=0) - pf.mean())
         low, high = max(pf.mean() - spread[0], 0.0), min(pf.mean() + spread[1], 1.0)
-    if pf.sum() ** 2 < 10 * (pf @ pf) and len(pf) >= 10:
+    if context.evaluator is not None and context.evaluator.failed:
+        low = min(low, ends[:, 0].mean())  # Failed runs may have been safe ones.
+    if pf.sum() ** 2 < min(10, 0.8 * len(pf)) * (pf @ pf):
         context.warn(
             "few-draws",
-            "A few draws carry nearly all of the mean pf, so it may be too low. Raise draws.",
+            "A few draws carry most of the mean pf, so it may be too low. Raise draws.",
         )
     details |= _beta_distribution(context, pf, ends) | {"beta_of_mean_pf": -ndtri(pf.mean())}
     # The host applies operating_fraction to a plain failure question, so take it off again.

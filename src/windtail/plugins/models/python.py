@@ -1,21 +1,18 @@
 """A model that is the user's own Python function."""
 
 import ast
-import hashlib
 import inspect
-import sys
 import textwrap
-import types
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from windtail.core.errors import StudyError, blaming, shorten, unknown
-from windtail.core.identity import fingerprint, source_file
+from windtail.core.errors import StudyError
+from windtail.core.identity import fingerprint
 from windtail.core.model import DEFAULT_OUTPUT, Model
-from windtail.core.protocols import Host
+from windtail.core.protocols import Host, Values
+from windtail.plugins.models.python_loading import Source
 
 
 def python(
@@ -32,102 +29,71 @@ def python(
     """
     if isinstance(function, str):
         return _Loaded(function, host.folder, output, vectorized)
-    outputs = _returned_names(function, output or DEFAULT_OUTPUT)
-    return Model(function, output=output, vectorized=vectorized, outputs=outputs)
+    return Model(function, output=output, vectorized=vectorized, outputs=_outputs(function, output))
 
 
 class _Loaded(Model):
     """A function that the study names. A worker process loads it again, once, from its file."""
 
     def __init__(self, reference: str, folder: Path, output: str | None, vectorized: bool) -> None:
-        module, found = _load(reference, folder)
-        outputs = _returned_names(found, output or DEFAULT_OUTPUT)
-        super().__init__(found, output=output, vectorized=vectorized, outputs=outputs)
+        self._source = source = Source(reference, folder)
+        outputs = _outputs(source.function, output)
+        super().__init__(source.function, output=output, vectorized=vectorized, outputs=outputs)
         self._recipe = (reference, folder, output, vectorized)
-        files = (source_file(module), source_file(found))
-        self._source = fingerprint(reference.rpartition(":")[2], *files)
+        self._files = fingerprint(source.name, source.files)
 
-    def identity(self) -> str:
-        return self._source
+    def call(self, arguments: Values) -> Any:
+        with self._source.importable():
+            return super().call(arguments)
+
+    def identity(self) -> Any:
+        return (self._files, self.function) if self._source.stale else self._files
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reload, (self._source, *self._recipe)
+        return _reload, (self._files, self._source.stale, *self._recipe)
 
 
 @lru_cache(maxsize=16)
-def _reload(source: str, *recipe: Any) -> Model:
+def _reload(files: str, stale: bool, *recipe: Any) -> Model:
     model = _Loaded(*recipe)
-    if model.identity() != source:
+    if model._files != files and not stale:
         raise StudyError(f"{recipe[0]} is not the same on a worker as when the study started")
     return model
 
 
-def _load(reference: str, folder: Path) -> tuple[types.ModuleType, Callable[..., Any]]:
-    source, _, name = reference.rpartition(":")
-    if not source or not name:
-        raise StudyError(
-            f'function must be "file.py:name" or "package.module:name", not {shorten(reference)}'
-        )
-    # As for a script, the modules that lie beside it can be imported.
-    path = folder / Path(source).expanduser() if source.endswith(".py") else None
-    beside = str(path.parent if path else folder)
-    sys.path.insert(0, beside)
-    try:
-        with blaming(f"loading {source}", StudyError):
-            module = _execute(path) if path else import_module(source)
-    except SystemExit:
-        raise StudyError(f"{source} calls exit() when it is imported") from None
-    finally:
-        sys.path.remove(beside)
-    found: Any = module
-    for attribute in name.split("."):
-        if not hasattr(found, attribute):
-            public = [
-                key for key, value in vars(found).items() if callable(value) and key[0] != "_"
-            ]
-            raise StudyError(f"{source} has an {unknown('function', attribute, public)}")
-        found = getattr(found, attribute)
-    if not callable(found):
-        raise StudyError(f"{reference} is not a function")
-    return module, found
+def _outputs(function: Callable[..., Any], output: str | None) -> Sequence[str] | None:
+    """Its outputs, where they can be told without a run, so that a misspelled one is refused."""
+    nodes = _syntax(function)
+    returned = [
+        _returned(n.value, output or DEFAULT_OUTPUT) for n in nodes if isinstance(n, ast.Return)
+    ]
+    nested = sum(isinstance(node, ast.FunctionDef) for node in nodes) > 1
+    if returned and all(returned) and not nested:
+        return list(dict.fromkeys(name for names in returned for name in names))
+    builds_table = any(
+        isinstance(node, ast.Dict | ast.DictComp) or getattr(node, "id", None) == "dict"
+        for node in nodes
+    )
+    return [output] if output and not builds_table else None
 
 
-def _execute(path: Path) -> types.ModuleType:
-    """Run the file afresh, never from cached bytecode, so that an edit always takes effect."""
-    if not path.is_file():
-        raise StudyError(f"there is no file {path}")
-    digest = hashlib.blake2b(bytes(path.resolve()), digest_size=6).hexdigest()
-    module = types.ModuleType(f"_windtail_model_{digest}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
-    return module
-
-
-def _returned_names(function: Callable[..., Any], output: str) -> list[str] | None:
-    """The outputs, where the source shows them: every `return` is a dict display or arithmetic.
-
-    This lets a misspelled name in the question be refused before the first run.
-    """
+def _syntax(function: Callable[..., Any]) -> list[ast.AST]:
+    """The nodes of its definition; none where its source is not to be had."""
     if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
-        return None
+        return []
     try:
         definition = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
     except (OSError, SyntaxError, TypeError):
-        return None
-    if not isinstance(definition, ast.FunctionDef) or definition.name != function.__name__:
-        return None
-    names: dict[str, None] = {}
-    for node in ast.walk(definition):
-        if isinstance(node, ast.FunctionDef) and node is not definition:
-            return None
-        if not isinstance(node, ast.Return):
-            continue
-        match node.value:
-            case ast.Dict(keys=keys) if all(isinstance(key, ast.Constant) for key in keys):
-                names |= {str(key.value): None for key in keys}  # type: ignore[union-attr]
-            case ast.BinOp(op=op) if not isinstance(op, ast.BitOr):
-                names[output] = None
-            case _:
-                return None
-    return list(names) or None
+        return []
+    own = isinstance(definition, ast.FunctionDef) and definition.name == function.__name__
+    return list(ast.walk(definition)) if own else []
+
+
+def _returned(value: ast.expr | None, output: str) -> list[str]:
+    """The names that a dict display or plain arithmetic gives; none for anything else."""
+    match value:
+        case ast.Dict(keys=keys) if all(isinstance(key, ast.Constant) for key in keys):
+            return [str(key.value) for key in keys]  # type: ignore[union-attr]
+        case ast.BinOp(op=op) if not isinstance(op, ast.BitOr):
+            return [output]
+    return []
