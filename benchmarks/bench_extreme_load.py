@@ -1,7 +1,7 @@
 """`extreme-load` on loads whose 50-year level is known, beside binning.
 
-Name parts to run only those: reference, other, harder, waves, binning, data, cost. A number among
-the arguments sets the repeats.
+Name parts to run only those: reference, other, harder, waves, binning, data, cost. Name loads to run
+only those. A number among the arguments sets the repeats.
 """
 
 import resource
@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 from harness import covers, reference, shared, size, table
-from loads import HARDER, NOT_GEV, REFERENCE, WIND
+from loads import HARDER, LOADS, NOT_GEV, REFERENCE, WIND
 
 import windtail as wt
 
@@ -123,5 +123,8 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    for part in [word for word in sys.argv[1:] if word in PARTS] or PARTS:
+    named = {word: LOADS[word] for word in sys.argv[1:] if word in LOADS}
+    if named:
+        known("Named loads", named)
+    for part in [word for word in sys.argv[1:] if word in PARTS] or (() if named else PARTS):
         PARTS[part]()

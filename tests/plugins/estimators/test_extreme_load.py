@@ -116,6 +116,17 @@ def test_dependent_inputs():
     assert holds(found.level_interval, truth)
 
 
+@pytest.mark.parametrize("noise", [1e-3, 1.0])
+def test_inputs_that_outweigh_the_scatter(noise):
+    normal = {"dist": "normal", "mean": 0, "std": 1}
+    study = make(
+        function=lambda a, b, seed: a + b + noise * seeded_normal(seed), a=normal, b=normal
+    )
+    assert wt.run(study).level == pytest.approx(
+        stats.norm.isf(1e-6, 0, np.sqrt(2 + noise**2)), rel=0.02
+    )
+
+
 @pytest.mark.parametrize("failure", ["y > s", "s - y <= 0", "2 * y / s > 2", "-y < -s"])
 def test_failure_integrates_the_strength(failure):
     truth = exceedance(200 * np.exp(0.08 * U)) @ MASSES

@@ -14,6 +14,7 @@ BEYOND_REACH = 1e-9
 _DRAWS = 200
 _FEW_DRAWS = 16
 _HEAVY_CREDIT = 0.05
+_THINNING = 1.5  # What keeping only some of a pool adds to its error.
 _CURVE_LEVELS = 24
 _CHUNK = 2**20
 
@@ -48,9 +49,12 @@ def answer(context: Context, integral: Integral, fit: LoadFit, largest: float) -
     largest load seen.
     """
     rng, tails, probability = context.rng("draws"), fit.tails, context.question.probability
-    focus = integral.focus(fit.draws(rng, _FEW_DRAWS, tails.both), rng)
+    # With little scatter, the points that pass one level say nothing of a level just below it.
+    ease = rng.permutation(np.geomspace(0.3, 20, _FEW_DRAWS))
+    focus = integral.focus(fit.draws(rng, _FEW_DRAWS, tails.both), rng, ease)
     grid = integral.nodes(focus, rng)
-    error = float(np.hypot(integral.outer.error(focus.outer), integral.inner.error(focus.inner)))
+    errors = integral.outer.error(focus.outer), integral.inner.error(focus.inner)
+    error = _THINNING * float(np.hypot(*errors))
     main, wary = (_outcomes(grid, fit, w, error, rng) for w in (tails.weights, tails.wary))
     value = float(_median(main.values, main.credit))
     low, high = np.quantile(np.append(main.values, wary.values), [TAIL, 1 - TAIL])

@@ -128,10 +128,13 @@ class Integral:
         ]
         return Grid(self.question, outer, inner, sites, gain.reshape(shape), offset.reshape(shape))
 
-    def focus(self, draws: Draws, rng: np.random.Generator) -> Focus:
-        """Where the answer comes from. Each of two pools is searched against some of the other."""
+    def focus(self, draws: Draws, rng: np.random.Generator, ease: Array | float = 1.0) -> Focus:
+        """Where the answer comes from. Each of two pools is searched against some of the other.
+
+        For a level, `ease` multiplies the probability of each draw.
+        """
         if len(self.outer) == 1:
-            return Focus(*self._shares(self.outer, self.inner, draws))
+            return Focus(*self._shares(self.outer, self.inner, draws, ease))
         inner = (self.inner.masses + self.inner.wide) / 2
         for _ in range(2):
             few = self.inner.thinned(
@@ -164,7 +167,9 @@ class Integral:
         masses = np.outer(outer.masses, grid.inner.masses)
         return grid.sites, masses.reshape(-1, len(grid.sites)).sum(axis=0)
 
-    def _shares(self, outer: Pool, inner: Pool, draws: Draws) -> tuple[Array, Array]:
+    def _shares(
+        self, outer: Pool, inner: Pool, draws: Draws, ease: Array | float = 1.0
+    ) -> tuple[Array, Array]:
         grid = self.grid(outer, inner)
         local, probability = draws.at(grid.sites), self.question.probability
         if probability is None:
@@ -172,7 +177,12 @@ class Integral:
         n = max(len(inner) // 8, 1)  # The start of a Sobol' sequence is a coarser pool.
         masses = inner.masses[:n] / inner.masses[:n].sum()
         few = self.grid(outer, replace(inner, points=inner.points[:n], masses=masses))
-        return grid.shares(local, few.level(draws.at(few.sites), probability))
+        targets = np.minimum(probability * ease, (1 + probability) / 2)
+        levels = few.level(draws.at(few.sites), targets)
+        reached = np.maximum(grid.probability(local, levels) / targets, 1e-9)
+        if np.median(np.abs(np.log(reached))) > 0.5:
+            levels = grid.level(local, targets)
+        return grid.shares(local, levels)
 
 
 def widened(pool: Pool, shares: Array) -> Array:
