@@ -95,7 +95,7 @@ def test_an_output_over_many_orders_of_magnitude_is_warped():
     model = Kriging().fit(X, np.exp(3 * X[:, 0] + X[:, 1]))
     assert model.details()["warp"]
     assert np.median(np.abs(np.log(model.predict(new).clip(1e-9)) - new @ [3, 1])) < 0.02
-    low, high = model.quantiles(new, [-1, 1]).T
+    high = model.quantiles(new, [1])[:, 0]
     assert model.exceedance(new, high) == pytest.approx(0.1587, abs=1e-3)
     assert Kriging(warp=False).fit(X, np.exp(3 * X[:, 0])).details()["warp"] is None
 

@@ -1,6 +1,6 @@
 """The search for a Gaussian process's settings.
 
-The model is y = F b + e (Rasmussen and Williams, section 2.7). The process e has covariance
+The model is y = F b + e. The process e has covariance
 s2 (R + nugget I), and the coefficients b of each group of trend terms have variance s2 tau. Both b
 and s2 are taken out in closed form, and the gradient needs no (n, n, d) array.
 """

@@ -43,9 +43,9 @@ class Mean:
 
 
 class Process:
-    """Universal kriging (Rasmussen and Williams, Eqs. 2.41 and 2.42) on scikit-learn's factor.
+    """Universal kriging on scikit-learn's factor.
 
-    The variance is scaled up, never down, to match the leave-one-out errors (their Eq. 5.12).
+    The variance is scaled up, never down, to match the leave-one-out errors.
     """
 
     def __init__(self, settings: Settings, X: Array, y: Array) -> None:

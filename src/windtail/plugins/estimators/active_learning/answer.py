@@ -119,8 +119,8 @@ def warn_of_extremes(context: Context, population: Population) -> None:
     elif population.rare < RAREST and context.question.probability is None:
         context.warn(
             "no-failures",
-            f"No failure region with a probability above {RAREST:g} was found, but a small one between "
-            "the runs cannot be ruled out. If you expected one, check the inequality and the "
+            f"No failure region with a probability above {RAREST:g} was found, but one may lie "
+            "between the runs. If you expected one, check the inequality and the "
             'units, or use "importance".',
         )
     elif population.noise > 0.2 * population.rare:

@@ -125,6 +125,6 @@ class ActiveLearning:
 def warn_of_budget(context: Context, limit: int) -> None:
     context.warn(
         "budget-exhausted",
-        f"The budget of {limit:,} runs was spent before the answer was settled and checked, so "
+        f"The budget of {limit:,} runs is too small to settle and check the answer, so "
         "this is only the best so far. Raise budget.",
     )
