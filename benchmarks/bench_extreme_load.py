@@ -1,7 +1,7 @@
 """`extreme-load` on loads whose 50-year level is known, beside binning.
 
-Name parts to run only those: reference, other, harder, waves, binning, data, cost. Name loads to run
-only those. A number among the arguments sets the repeats.
+Name parts to run only those: reference, other, harder, waves, binning, data, cost. Name loads to
+run only those. A number among the arguments sets the repeats.
 """
 
 import resource

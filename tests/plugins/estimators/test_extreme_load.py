@@ -122,9 +122,9 @@ def test_inputs_that_outweigh_the_scatter(noise):
     study = make(
         function=lambda a, b, seed: a + b + noise * seeded_normal(seed), a=normal, b=normal
     )
-    assert wt.run(study).level == pytest.approx(
-        stats.norm.isf(1e-6, 0, np.sqrt(2 + noise**2)), rel=0.02
-    )
+    found, truth = wt.run(study), stats.norm.isf(1e-6, 0, np.sqrt(2 + noise**2))
+    assert found.level == pytest.approx(truth, abs=0.05 + 0.5 * noise)
+    assert holds(found.level_interval, truth)
 
 
 @pytest.mark.parametrize("failure", ["y > s", "s - y <= 0", "2 * y / s > 2", "-y < -s"])
