@@ -128,3 +128,11 @@ def test_failed_training_runs_are_left_out_and_make_the_answer_doubtful(study, c
     )
     result = wt.run(tables | {"execution": {"on_failure": "bound"}})
     assert result.status == "doubtful" and "failed-runs" in codes(result)
+
+
+def test_a_field_is_learned_from_its_normals(example):
+    study = example("river-field").replace(compare=None)
+    paths = {"use": "monte-carlo", "samples": 1000}
+    exact = wt.run(study.replace(estimator=paths))
+    cheap = wt.run(study.replace(estimator=paths, surrogate=polynomial(2, 60)))
+    assert cheap.model_calls == 60 and cheap.pf == pytest.approx(exact.pf, abs=0.01)

@@ -98,11 +98,13 @@ def as_html(result: Result) -> str:
 def comparison(results: Mapping[str, Result]) -> dict[str, list[Row]]:
     """A table, header first, for each question that the results answer."""
     tables: dict[str, list[Row]] = {}
+    several = len({result.estimator for result in results.values()}) > 1
     for name, result in results.items():
         names, values, intervals = zip(*answer(result), strict=True)
-        header = ("", *names, "95% interval", "model runs", "status")
+        header = ("", *["estimator"] * several, *names, "95% interval", "model runs", "status")
+        figures = (*values, intervals[-1], f"{result.model_calls:,}", result.status)
         rows = tables.setdefault(heading(question_of(result)), [header])
-        rows.append((name, *values, intervals[-1], f"{result.model_calls:,}", result.status))
+        rows.append((name, *[result.estimator] * several, *figures))
     return tables
 
 

@@ -59,16 +59,21 @@ def _thresholds(rows: list[Mapping[str, Any]], ax: Axes) -> None:
 
 
 def _sampling_density(tables: Mapping[str, Any], ax: Axes) -> None:
-    name, table = next(iter(tables.items()))
-    ax.stairs(
-        numbers(table["runs"]),
-        table["edges"],
-        fill=True,
-        color=ORANGE,
-        alpha=0.55,
-        label="the runs",
+    """For the input whose runs are moved furthest from its own distribution."""
+
+    def moved(name: str) -> float:
+        return np.abs(numbers(tables[name]["runs"]) - numbers(tables[name]["probability"])).sum()
+
+    name = max(tables, key=moved)
+    edges, table = numbers(tables[name]["edges"]), tables[name]
+    lines: tuple[tuple[str, str, dict[str, Any]], ...] = (
+        ("runs", "the runs", {"color": ORANGE, "fill": True, "alpha": 0.5}),
+        ("probability", "the input's own", {"color": BLUE, "lw": 1.8}),
+        ("answer", "where the answer arises", {"color": "black", "ls": ":", "lw": 1.4}),
     )
-    ax.stairs(numbers(table["input"]), table["edges"], color=BLUE, lw=1.8, label="the input's own")
+    for key, text, style in lines:
+        if key in table:
+            ax.stairs(numbers(table[key]) / np.diff(edges), edges, label=text, **style)
     ax.set(xlabel=label(name), ylabel="probability density")
     ax.legend()
 

@@ -17,7 +17,7 @@ from windtail.core.training.fitting import TrainingSet
 from windtail.surrogates.arrays import Count, Sample, Shapes, built_inputs, fitted
 
 _DISTINCT_SHARE = 0.6
-_PASSED_ON = ("design", "simulate", "exceedance", "domain")
+_PASSED_ON = ("design", "simulate", "with_noise", "exceedance", "domain")
 
 
 @dataclass(frozen=True)

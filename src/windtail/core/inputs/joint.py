@@ -80,6 +80,11 @@ class Inputs(Mapping[str, Any]):
 
         return solve_triangular(self._factor, scores.T, lower=True, check_finite=False).T
 
+    def coordinates(self, values: Mapping[str, Array]) -> Values:
+        """`values` with each field as its normals, which are what a surrogate can learn from."""
+        fields = {name: v for name, v in self.variables.items() if name in values and v.is_field}
+        return dict(values) | {n: v.marginal.to_normal(values[n]) for n, v in fields.items()}
+
     def ancestry(self, names: Collection[str]) -> tuple[str, ...]:
         """The random inputs among `names` and all that they depend on, in the study's order."""
         wanted = set(names)

@@ -12,7 +12,7 @@ from windtail.core.streams import draw_seeds
 from windtail.core.training.fitting import TrainingSet, predict
 from windtail.core.training.scatter import Neighbourhood, Scatter
 from windtail.core.training.scouting import Scouted, scout
-from windtail.core.training.stand_in import StandIn, stack
+from windtail.core.training.stand_in import StandIn
 
 OUTSIDE_SHARE = 0.1
 MISFIT_RATIO = 1.4
@@ -67,7 +67,7 @@ class Audit:
 
         def severity(points: Array) -> Array:
             values = inputs.from_normal(points[:, : inputs.dimension])
-            X = stack(values, self.stand_in.inputs)
+            X = self.stand_in.columns(values)
             y = predict(self.stand_in.fitted, X)
             if scatter is not None:
                 rows = self._near.nearest(X, y)[1]
@@ -84,7 +84,7 @@ class Audit:
         inputs, names = self.context.inputs, self.stand_in.inputs
         worst, blamed = 0.0, []
         for found in scouted:
-            X = stack(inputs.from_normal(found.points[:, : inputs.dimension]), names)
+            X = self.stand_in.columns(inputs.from_normal(found.points[:, : inputs.dimension]))
             if hasattr(self.stand_in.fitted, "domain"):
                 outside = ~np.asarray(self.stand_in.fitted.domain(X), dtype=bool)
             else:

@@ -15,6 +15,7 @@ from windtail.core.resampling import folds
 from windtail.core.streams import LARGEST_SEED, seeded_uniform
 
 FOLDS = 5
+_PLOTTED_RUNS = 300
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,16 @@ def errors(outputs: Sequence[str], y: Array, held: Array, weights: Array | None)
         name: {"rmse": np.sqrt(e), "r2": 1 - e / v if v > 0 else None}
         for name, e, v in zip(outputs, error, variance, strict=True)
     }
+
+
+def parity(outputs: Sequence[str], y: Array, held: Array) -> dict[str, Any]:
+    """Runs beside their held-out predictions, for a plot: evenly by rank, both extremes kept."""
+    table = {}
+    for name, observed, predicted in zip(outputs, y.reshape(held.shape).T, held.T, strict=True):
+        ranks = np.linspace(0, len(y) - 1, min(len(y), _PLOTTED_RUNS)).round().astype(int)
+        rows = np.argsort(observed)[ranks]
+        table[name] = {"observed": observed[rows], "predicted": predicted[rows]}
+    return table
 
 
 def takes_weights(surrogate: Surrogate) -> bool:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from windtail.core.chains import Population, join, walk
 from windtail.core.context import Context
 from windtail.core.protocols import Array, Values
 from windtail.core.training.stand_in import stack
@@ -34,7 +35,7 @@ class Trial:
     def place(self, points: Array) -> tuple[Values, Array]:
         """Every input's values at standard-normal points, and the X among them."""
         values = self.context.inputs.from_normal(points)
-        return values, stack(values, self.columns)
+        return values, stack(self.context.inputs.coordinates(values), self.columns)
 
     def responses(self, values: Values, Y: Array) -> Array:
         """The question's response, `(n, m)`, to m surrogates' outputs, `(n, m, k)`."""
@@ -127,21 +128,14 @@ def _layers(
 
     It ends past a severity of 0 or, given one, a decade past `probability`.
     """
-    n, values, mass, step, bar = len(points), severity(points), 1.0, 0.6, -np.inf
+    n, population, mass, bar = len(points), Population.at(points, severity), 1.0, -np.inf
     while mass > (probability / 10 if probability else _RAREST) and (probability or bar < 0):
-        bar = float(np.quantile(values, 1 - 1 / _LINKS, method="lower"))
-        left = values <= bar
+        bar = float(np.quantile(population.values, 1 - 1 / _LINKS, method="lower"))
+        left = population.values <= bar
         if left.all():
             break
-        yield points[left], values[left], np.full(left.sum(), mass / n)
+        yield population.points[left], population.values[left], np.full(left.sum(), mass / n)
         mass *= 1 - left.mean()
-        starts = np.resize(rng.permutation(np.flatnonzero(~left)), n // _LINKS)
-        walk = [(points[starts], values[starts])]
-        for _ in range(_LINKS):
-            here, height = walk[-1]
-            trial = np.sqrt(1 - step**2) * here + step * rng.standard_normal(here.shape)
-            taken = (found := severity(trial)) > bar
-            walk.append((np.where(taken[:, None], trial, here), np.where(taken, found, height)))
-            step = float(np.clip(step * np.exp(taken.mean() - 0.4), 0.02, 1.0))
-        points, values = map(np.concatenate, zip(*walk[1:], strict=True))
-    yield points, values, np.full(n, mass / n)
+        starts = population[np.resize(rng.permutation(np.flatnonzero(~left)), n // _LINKS)]
+        population = join(list(walk(severity, starts, bar, _LINKS, rng)))
+    yield population.points, population.values, np.full(n, mass / n)

@@ -1,6 +1,6 @@
 """A fitted surrogate as a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,10 +24,15 @@ class StandIn:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     stochastic: bool
+    coordinates: Callable[[Mapping[str, Array]], Values] = dict
     cheap = True
 
+    def columns(self, values: Mapping[str, Array]) -> Array:
+        """The surrogate's X."""
+        return stack(self.coordinates(values), self.inputs)
+
     def __call__(self, /, **values: Array) -> Values:
-        return self.split(predict(self.fitted, stack(values, self.inputs), values.get("seed")))
+        return self.split(predict(self.fitted, self.columns(values), values.get("seed")))
 
     @property
     def noise_normals(self) -> int:
@@ -36,7 +41,7 @@ class StandIn:
 
     def with_noise(self, values: Values, normals: Array) -> Values:
         with blaming("the surrogate"):
-            y = self.fitted.with_noise(stack(values, self.inputs), normals)
+            y = self.fitted.with_noise(self.columns(values), normals)
             return self.split(np.asarray(y, dtype=float).reshape(len(normals), -1))
 
     def split(self, y: Array) -> Values:

@@ -48,7 +48,8 @@ class Training:
                 "it has nothing to learn from: no random input in [inputs] is "
                 + ("taken by the model" if data is None else "a column of [data]")
             )
-        self._fewest = max(fitting.minimum_runs(surrogate, len(self.columns)), FEWEST_RUNS)
+        self._width = sum(inputs.variables[name].normals for name in self.columns)
+        self._fewest = max(fitting.minimum_runs(surrogate, self._width), FEWEST_RUNS)
         if hasattr(surrogate, "check"):
             surrogate.check(context)
         self._seeds = design.seeds(surrogate, context.within("training"))
@@ -62,14 +63,14 @@ class Training:
         if data is not None:
             default = len(data)
         elif hasattr(self.surrogate, "default_runs"):
-            default = self.surrogate.default_runs(len(self.columns))
+            default = self.surrogate.default_runs(self._width)
         else:
-            default = max(50 * len(self.columns), 200, 3 * self._fewest)
+            default = max(50 * self._width, 200, 3 * self._fewest)
             default *= 5 if model and model.stochastic else 1
         runs = asked or default
         if runs < self._fewest:
             raise StudyError(
-                f"{runs:,} runs are too few: with {len(self.columns)} inputs this surrogate needs "
+                f"{runs:,} runs are too few: with {self._width} inputs this surrogate needs "
                 f"at least {self._fewest:,}. Give it more runs, or make it simpler"
             )
         return runs
@@ -115,7 +116,7 @@ class Training:
 
     def _stand_in(self, fitted: Surrogate) -> StandIn:
         noisy = getattr(self.surrogate, "stochastic", False)
-        return StandIn(fitted, self.columns, self.outputs, noisy)
+        return StandIn(fitted, self.columns, self.outputs, noisy, self.context.inputs.coordinates)
 
     def _fit(self, runs: TrainingSet) -> tuple[Surrogate, dict[str, Any]]:
         context = self.context.within("audit")
@@ -128,6 +129,7 @@ class Training:
             warn_unchecked(context, len(runs.X))
         else:
             report["held_out"] = fitting.errors(self.outputs, runs.y, held_out, runs.weights)
+            report["parity"] = fitting.parity(self.outputs, runs.y, held_out)
         report |= Audit(context, self._stand_in(fitted), runs, held_out).report()
         self._note_missing_noise()
         return fitted, report | fitting.details(fitted)
@@ -161,7 +163,7 @@ class Training:
         repeats = []
         with self.context.progress("surrogate replicates", len(replicates)) as advance:
             for replicate in replicates:
-                quiet = self.holding(replicate).replace(cautions=[], progress=silent)
+                quiet = self.holding(replicate).replace(cautions=[], notes={}, progress=silent)
                 repeats.append(estimate(estimator, quiet))
                 advance(1)
         return repeats
@@ -228,9 +230,12 @@ class Training:
         return runs if finite.all() else runs.rows(np.flatnonzero(finite))
 
     def _training_set(self, values: Values) -> TrainingSet:
-        X, y = stack(values, self.columns), stack(values, self.outputs)
+        X = stack(self.context.inputs.coordinates(values), self.columns)
+        y = stack(values, self.outputs)
         joint = self.context.inputs.subset(self.columns)
-        described = tuple(joint) == self.columns and X.shape[1] == len(self.columns)
+        described = tuple(joint) == self.columns and not any(
+            v.is_field for v in joint.variables.values()
+        )
         return TrainingSet(
             X,
             y[:, 0] if y.shape[1] == 1 else y,
