@@ -343,3 +343,12 @@ def test_a_built_sampler_can_be_copied_and_reused(use, registry):
     sampler = registry.create("sampler", use, response="y", level=3.8, surrogate=LINEAR)
     twins = sampler, sampler, copy.deepcopy(sampler), pickle.loads(pickle.dumps(sampler))
     assert len({wt.run(tables(samples=300) | {"sampler": twin}).pf for twin in twins}) == 1
+
+
+@BOTH
+@pytest.mark.parametrize("std", [[1.0], [0.6, 0.8], [0.1] * 5 + [0.95**0.5]])
+def test_a_field_is_aimed_through_its_modes(use, std):
+    modes = np.eye(len(std), 6).tolist()
+    field = {"dist": "pod-ar", "modes": modes, "std": std, "coefficients": [[]] * len(std)}
+    study = tables(use, model=lambda v, seed: noisy(v.sum(axis=1), seed), inputs={"v": field})
+    assert_agrees(wt.run(study), Y.sf(4), 0.4)

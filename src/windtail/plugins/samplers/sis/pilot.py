@@ -21,16 +21,27 @@ _REACH = 4.5
 _EVEN_SHARE = 0.75
 
 
-def scalars(inputs: Inputs, names: Collection[str]) -> dict[str, int]:
-    """The random inputs among `names` that are not fields, each with its normal's position."""
-    return {n: axis for n, axis in inputs.columns.items() if n in names and isinstance(axis, int)}
+def coordinates(inputs: Inputs, names: Collection[str]) -> dict[str, int]:
+    """The normal's position for each random input among `names`, or for each mode of a field."""
+    found: dict[str, int] = {}
+    for name, variable in inputs.variables.items():
+        axes = np.atleast_1d(np.arange(inputs.dimension)[inputs.columns[name]]).tolist()
+        own = [f"{name}[{k}]" for k in range(len(axes))] if variable.is_field else [name]
+        found |= {c: axis for c, axis in zip(own, axes, strict=True) if c in names or name in names}
+    return found
+
+
+def described(inputs: Inputs, points: Array, values: Values) -> Values:
+    """`values` at `points`, with the normals of each field under their `coordinates` names."""
+    fields = [name for name, variable in inputs.variables.items() if variable.is_field]
+    return values | {name: points[:, axis] for name, axis in coordinates(inputs, fields).items()}
 
 
 def drivers(context: Context, loads: Sequence[Expression]) -> dict[str, int]:
-    """The inputs that the loads can depend on."""
+    """The coordinates that the loads can depend on."""
     assert context.evaluator is not None
     named = (name for load in loads for name in load.names)
-    return scalars(context.inputs, {*context.evaluator.takes, *named})
+    return coordinates(context.inputs, {*context.evaluator.takes, *named})
 
 
 def fewest_runs(surrogate: Surrogate, columns: int) -> int:
@@ -47,7 +58,7 @@ def design(inputs: Inputs, spread: dict[str, int], n: int, rng: np.random.Genera
     for name, axis in spread.items():
         line = np.zeros((len(scores), inputs.dimension))
         line[:, axis] = scores
-        values = inputs.from_normal(line)[name]
+        values = inputs.from_normal(line)[name] if name in inputs.variables else scores
         even = (values - values[0]) / (np.ptp(values) or 1.0)
         reached = _EVEN_SHARE * even + (1 - _EVEN_SHARE) * ndtr(scores)
         strata = (rng.permutation(n) + rng.random(n)) / n
@@ -100,8 +111,8 @@ def fit(context: Context, surrogate: Surrogate, load: Expression, sign: float, r
     columns = tuple(names[j] for j in chosen)
     joint = context.inputs.subset(columns)
     with at(f"fitting {text} to the sampler's pilot"):
-        described = joint if tuple(joint) == columns else None
-        fitted = fit_copy(surrogate, TrainingSet(X[:, chosen], y, described))
+        known = joint if tuple(joint) == columns else None
+        fitted = fit_copy(surrogate, TrainingSet(X[:, chosen], y, known))
     return Fit(fitted, columns, float(y.min()), float(y.max()))
 
 

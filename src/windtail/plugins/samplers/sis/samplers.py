@@ -82,8 +82,8 @@ class _Sis(ABC):
                 _check_outputs(context, load)
                 if not pilot.drivers(context, [load]):
                     raise StudyError(
-                        "it chooses values of the model's random inputs, and the model takes none "
-                        'that is a single number. Use "random"'
+                        "it chooses values of the model's random inputs, and the model takes none. "
+                        'Use "random"'
                     )
             if not hasattr(self._surrogate, "exceedance"):
                 raise StudyError(
@@ -151,6 +151,7 @@ class _Sis(ABC):
         points = pilot.design(context.inputs, spread, size, context.rng("points"))
         with context.progress("pilot runs", size) as advance:
             runs = context.evaluate(points, advance=advance)
+        runs = pilot.described(context.inputs, points, runs)
         wanted = self._targets(context)
         if self.levels and not self.responses and context.question.limit_state is not None:
             wanted = [facing_failure(target, context, runs) for target in wanted]
@@ -230,7 +231,7 @@ class Sis1(_Sis):
         rng, first = context.rng("points", number), number * (sites + 1)
         for count, size in zip(_parts(sites, batches), _parts(runs, batches), strict=True):
             points, weights = plan.density.draw(count, rng)
-            values = context.inputs.from_normal(points)
+            values = pilot.described(context.inputs, points, context.inputs.from_normal(points))
             s = np.array([aim.exceedance(values) for aim in plan.aims])
             if self.defensive or len(s) > 1:
                 shares = equations.optimal_shares(s, plan.importance, weights)

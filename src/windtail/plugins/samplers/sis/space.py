@@ -10,7 +10,7 @@ from windtail.core.context import Context
 from windtail.core.errors import ParameterError
 from windtail.core.protocols import Array, Values
 from windtail.plugins.samplers.sis.cells import REACH, CellDensity
-from windtail.plugins.samplers.sis.pilot import scalars
+from windtail.plugins.samplers.sis.pilot import coordinates, described
 
 MOST_AXES = 6
 _CHECKED_REACH = 4.5
@@ -33,13 +33,13 @@ class Space:
     def __init__(self, context: Context, names: Sequence[str]) -> None:
         self.context, self.names = context, tuple(dict.fromkeys(names))
         inputs = context.inputs
-        behind = inputs.ancestry(self.names)
+        behind = (*inputs.ancestry(self.names), *self.names)
         # A correlated input's score is mixed from the normals of earlier correlated ones.
         order = list(inputs.variables)
         linked = set(behind)
         for _ in order:
             linked |= {min(pair, key=order.index) for pair in inputs.copula if linked & set(pair)}
-        found = scalars(inputs, linked)
+        found = coordinates(inputs, linked)
         ranked = [name for name in dict.fromkeys([*self.names, *found]) if name in found]
         self.axes = sorted(found[name] for name in ranked[:MOST_AXES])
 
@@ -55,6 +55,7 @@ class Space:
                 values = inputs.from_normal(points)
             except ParameterError:  # The inputs need only be valid as far out as the host checks.
                 values = inputs.from_normal(np.clip(points, -_CHECKED_REACH, _CHECKED_REACH))
+            values = described(inputs, points, values)
             pieces.append([values[name] for name in self.names])
         columns = zip(self.names, zip(*pieces, strict=True), strict=True)
         return {name: np.concatenate(column) for name, column in columns}
@@ -75,7 +76,7 @@ class Space:
         """Each input's density as stated and as sampled, to draw one against the other."""
         points, weights = density.on_axes(_DRAWS, self.context.rng("histograms"))
         values, tables = self.values(points), {}
-        for name in scalars(self.context.inputs, self.names):
+        for name in (n for n in coordinates(self.context.inputs, self.names) if n in values):
             counts, edges = np.histogram(values[name], _BINS)
             scale = _DRAWS * np.diff(edges)
             tables[name] = {
