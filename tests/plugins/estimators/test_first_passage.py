@@ -183,3 +183,17 @@ def test_a_stalling_blade_is_doubtful_where_failure_is_likely(example, codes):
     tables["inputs"]["fluctuation"]["std"] = [0.1, 0.08, 0.06]
     tables["estimator"]["samples"] = 5000
     assert "first-order-inaccurate" in codes(wt.run(tables))
+
+
+def test_a_poor_series_is_doubtful_when_the_strength_holds_the_variance(codes):
+    result = run("0.1 * x + r > 3", 60, order=20)
+    exact = white(3 / 1.01**0.5, 1 / 1.01**0.5, 60)[0]
+    assert result.details["variance_kept"] > 0.99 and result.pf < 0.8 * exact
+    assert result.details["pf_exact_correlation"] == pytest.approx(exact, rel=0.02)
+    assert result.status == "doubtful" and "expansion-too-short" in codes(result)
+
+
+def test_a_process_whose_mean_already_fails():
+    result = run("x > -0.5", 2, {"x": process()})
+    assert result.status == "ok"
+    assert result.pf == pytest.approx(1 - stats.norm.cdf(-0.5) ** 2, abs=0.01)

@@ -22,6 +22,7 @@ from windtail.plugins.estimators.first_passage.process import Exact, Moving, spl
 _QUICK_SEARCH = {"use": "form", "starts": 1, "step": 1e-3, "checks": "none"}
 _ADVICE = 'Use "monte-carlo", on a [surrogate] if runs are dear.'
 _VARIANCE_KEPT = 0.99
+_TOLERATED_SERIES = 1.1
 _TOLERATED_ERROR = 1.25
 _TOLERATED_GAP = 0.05
 _TOLERATED_OTHERS = 0.15
@@ -76,7 +77,11 @@ class FirstPassage:
             crossing = cross(moving, lasting, beta, n, context.rng("paths"), advance)
         kept = 1.0 if self.order is None else float(lasting**2 + moving.variance.mean())
         details |= {"samples": n, "beta_per_step": beta, "variance_kept": kept}
-        self._judge_sampling(context, crossing, kept)
+        self._judge_sampling(context, crossing)
+        if self.order is not None:
+            exact = cross(Exact(alpha, series, steps), lasting, beta, n, context.rng("paths"))
+            details["pf_exact_correlation"] = exact.pf[-1]
+            _judge_series(context, self.order, kept, crossing, exact)
         if crossing.exceedance(beta) > 0:
             details |= _judge_plane(context, Probes(context, alpha, beta, series, crossing))
             _judge_others(context, others, series, crossing.pf[-1])
@@ -110,19 +115,13 @@ class FirstPassage:
         further = Exact(alpha, Paths(context.inputs, steps + 1).series, steps + 1)
         return Legendre(further.by_lag, self.order), lasting
 
-    def _judge_sampling(self, context: Context, crossing: Crossing, kept: float) -> None:
+    def _judge_sampling(self, context: Context, crossing: Crossing) -> None:
         context.warn(
             "linearisation-error-not-covered",
             "The interval has only the error of sampling the linearised process; that of the "
             'linearisation is outside it. To measure that, compare with "monte-carlo".',
             doubtful=False,
         )
-        if kept < _VARIANCE_KEPT:
-            context.warn(
-                "expansion-too-short",
-                f"The series of order {self.order} keeps {kept:.1%} of the variance, so pf is too "
-                "low. Remove order to use the exact correlation, which costs no more model runs.",
-            )
         low, high = crossing.interval
         if crossing.pf[-1] > 1 - 1e-9:
             context.warn(
@@ -153,6 +152,19 @@ def _default_samples(steps: int) -> int:
 def _one_step(context: Context) -> Context:
     question = replace(context.question, kind="failure", horizon=None, step=None)
     return context.replace(question=question)
+
+
+def _judge_series(
+    context: Context, order: int, kept: float, crossing: Crossing, exact: Crossing
+) -> None:
+    """The variance alone can hide a poor series, as when a strength holds nearly all of it."""
+    if kept < _VARIANCE_KEPT or _TOLERATED_SERIES * crossing.interval[1] < exact.interval[0]:
+        context.warn(
+            "expansion-too-short",
+            f"The series of order {order} keeps {kept:.1%} of the variance, and gives a pf of "
+            f"{crossing.pf[-1]:.3g} where the exact correlation gives {exact.pf[-1]:.3g}. Remove "
+            "order to use that, which costs no more model runs.",
+        )
 
 
 def _judge_plane(context: Context, probes: Probes) -> dict[str, Any]:

@@ -96,6 +96,8 @@ class Probes:
         if not self.series:
             return 0.0
         if np.linalg.norm(self.alpha[list(self.series)]) > _MINOR:
+            if self._moving @ self.alpha <= 0:  # Their mean fails already, so no way is harmless.
+                return 0.0
             level = self._levels((self._lasting - self._moving)[None])
             return 0.0 if level[0] < self._lasting @ self.alpha else float(self._ratios(level)[0])
         axes = -ndtri(0.5 / len(self.crossing.pf)) * np.eye(len(self.alpha))[list(self.series)]
