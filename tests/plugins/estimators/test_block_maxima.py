@@ -142,3 +142,15 @@ def test_what_is_doubtful(fit, codes, y, study, code):
 def test_bad_input(fit, y, study, text):
     with pytest.raises(wt.WindtailError, match=text):
         fit(y, **study)
+
+
+@pytest.mark.parametrize("time", [None, range(1800, 2000)])
+def test_the_band_and_the_maximas_own_curve_are_on_the_curves_scale(fit, time):
+    question = CENTURY | {"operating_fraction": 0.5} | ({} if time else {"block": "1 year"})
+    options = {"interval": "bootstrap"} | ({"time_unit": "1 year"} if time else {})
+    result = fit(draws(200), time, question, **options)
+    band, seen = result.details["curve_band"], result.details["observed_curve"]
+    for end, key in zip(result.level_interval, band, strict=True):
+        assert np.interp(end, result.curve["level"], band[key]) == pytest.approx(0.01, rel=0.15)
+    share = np.interp(10, seen["level"], seen["probability"])
+    assert share == pytest.approx(0.5 * np.mean(draws(200) > 10), abs=0.01)

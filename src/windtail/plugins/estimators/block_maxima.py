@@ -14,6 +14,7 @@ from windtail.core.protocols import Array, Takes
 from windtail.core.resampling import percentile_interval
 from windtail.core.result import Result
 from windtail.core.runs import time_scale
+from windtail.core.tally.curve import CurveTally
 from windtail.plugins.estimators.load_and_limit import LoadAndLimit
 from windtail.plugins.estimators.record_blocks import Maxima, record_maxima
 from windtail.surrogates.families import gev
@@ -105,14 +106,15 @@ class BlockMaxima:
             "interval": method,
             "fit_p_value": p_value,
         }
+        curve, drawn = _curves(context, maxima, fit, rarity)
         return Result(
             pf=value if probability is None else None,
             pf_interval=interval if probability is None else None,
             level=None if probability is None else value,
             level_interval=None if probability is None else interval,
             interval_covers=["sampling", "fit"],
-            curve=_curve(context, fit.theta, rarity),
-            details=details,
+            curve=curve,
+            details=details | drawn,
         )
 
     def _maxima(self, context: Context, split: LoadAndLimit) -> Maxima:
@@ -176,12 +178,26 @@ def _interval(
     return profile_interval(answer, maxima.values, maxima.weights, fit.theta)
 
 
-def _curve(context: Context, theta: Array, rarity: float) -> dict[str, Array]:
-    probabilities = np.geomspace(0.99, max(min(rarity / 10, 1e-3), 1e-16), 120)
-    levels, first = np.unique(_GEV.level(probabilities, theta), return_index=True)
-    if context.question.kind == "return-period":  # The host scales only the other kinds.
-        probabilities = context.question.stated(probabilities)
-    return {"level": levels, "probability": probabilities[first]}
+def _curves(
+    context: Context, maxima: Maxima, fit: Fitted, rarity: float
+) -> tuple[dict[str, Array], dict[str, dict[str, Array]]]:
+    """The fitted curve; and, for the details, its bootstrap band and the maxima's own curve."""
+    chances = np.geomspace(0.99, max(min(rarity / 10, 1e-3), 1e-16), 120)
+    levels, first = np.unique(_GEV.level(chances, fit.theta), return_index=True)
+    draws = _GEV.exceedance(levels[:, None], fit.plausible[:, None])
+    low, high = np.transpose([percentile_interval(row) for row in draws])
+    tally = CurveTally()
+    tally.add(maxima.values, maxima.weights)
+    observed, chances, question = tally.curve(), chances[first], context.question
+    # The host scales only the other kinds.
+    scaled = question.stated if question.kind == "return-period" else np.asarray
+    return {"level": levels, "probability": scaled(chances)}, {
+        "curve_band": {
+            "probability_low": scaled(np.minimum(low, chances)),
+            "probability_high": scaled(np.maximum(high, chances)),
+        },
+        "observed_curve": observed | {"probability": scaled(observed["probability"])},
+    }
 
 
 def _review_maxima(context: Context, maxima: Maxima) -> None:

@@ -135,3 +135,25 @@ def test_a_limit_that_is_always_passed_fails(run, codes):
     result = run(x, time, question, time_unit="1 year", gap="20 days")
     assert result.pf == pytest.approx(1)
     assert "clusters-merge" in codes(result)
+
+
+def test_a_record_without_its_times_is_not_taken_for_independent_rows(run, codes):
+    x = np.convolve(np.random.default_rng(0).normal(size=5000), np.ones(10), "valid")
+    question = CENTURY | {"block": "1 day"}
+    result = run(x, question=question)
+    assert result.status == "doubtful" and "serial-dependence" in codes(result)
+    assert "serial-dependence" not in codes(run(x, question=question, gap="10 days"))
+
+
+@pytest.mark.parametrize("wind", [np.linspace(0, 10, 1000), np.tile(np.arange(20) / 2, 50)])
+def test_independent_runs_in_order_of_wind_are_no_record(run, codes, wind):
+    x = wind + np.random.default_rng(0).normal(size=1000)
+    assert "serial-dependence" not in codes(run(x, question={"response": "x", "probability": 1e-3}))
+
+
+@pytest.mark.parametrize("method", ["predictive", "mle"])
+def test_the_band_at_the_limit_is_the_interval(run, method):
+    result = run(peaks(500), question={"failure": "x > 30"}, method=method)
+    at_limit = list(result.curve["level"]).index(30)
+    ends = [end[at_limit] for end in result.details["curve_band"].values()]
+    assert ends == pytest.approx(list(result.pf_interval))

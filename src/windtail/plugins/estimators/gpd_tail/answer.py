@@ -12,6 +12,7 @@ from windtail.core.result import Result, reliability_index
 from windtail.plugins.estimators.gpd_tail import fits as fitted
 from windtail.plugins.estimators.gpd_tail.fits import Fit
 from windtail.plugins.estimators.gpd_tail.likelihood import LEAST_SHAPE
+from windtail.plugins.estimators.gpd_tail.record import spell_length
 from windtail.plugins.estimators.gpd_tail.response import Axis
 from windtail.plugins.estimators.gpd_tail.sample import Peaks, RecordSample, Sample
 from windtail.plugins.estimators.gpd_tail.thresholds import distinct
@@ -69,6 +70,7 @@ class Inquiry:
         shown = sorted([*fits, *others], key=lambda fit: fit.peaks.threshold)
         answers = [self.answer([fit]) for fit in shown]
         self._check_counts(answer, fits)
+        self._check_order(main.peaks)
         if not answer.counted:
             self._check_fit(main)
             self._check_reach(answer, main)
@@ -80,6 +82,7 @@ class Inquiry:
             self._describe(fit) | self._fields(each) | {"used": any(fit is f for f in fits)}
             for fit, each in zip(shown, answers, strict=True)
         ]
+        curve, band = self._curve(fits)
         details = {
             "response": self.axis.rising,
             "samples": len(self.sample.values),
@@ -87,6 +90,7 @@ class Inquiry:
             **self._record(main.peaks),
             "counted": answer.counted,
             "thresholds": rows,
+            "curve_band": band,
             "observed_curve": self._observed_curve(),
         }
         key = "pf" if self.rate is None else "level"
@@ -94,7 +98,7 @@ class Inquiry:
         return Result(
             **stated,
             interval_covers=["sampling"] if answer.counted else ["sampling", "fit"],
-            curve=self._curve(fits),
+            curve=curve,
             details=details,
         )
 
@@ -144,8 +148,11 @@ class Inquiry:
         levels, chances = self.sample.counted_curve()
         return {"level": levels + self.axis.sign * self.axis.limit, "probability": chances}
 
-    def _curve(self, fits: Sequence[Fit]) -> dict[str, Any]:
-        """The counts up to the highest threshold, then the fit, through the answer and past it."""
+    def _curve(self, fits: Sequence[Fit]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The counts up to the highest threshold, then the fit, through the answer and past it.
+
+        The band, which comes second, is NaN where the curve is counted.
+        """
         top = fits[0].peaks
         if self.rate is None:
             far = fitted.return_levels(fits, np.array([top.rate / top.count / 10]))[0]
@@ -162,10 +169,11 @@ class Inquiry:
         chances = np.minimum.accumulate(np.append(low_chances[below], chances))
         kept = (chances > 0) & np.isfinite(levels)
         levels, first = np.unique(levels[kept], return_index=True)
-        return {
-            "level": levels + self.axis.sign * self.axis.limit,
-            "probability": chances[kept][first],
-        }
+        chances, ends = chances[kept][first], np.full((2, len(levels)), np.nan)
+        for i in np.flatnonzero(levels > top.threshold):
+            ends[:, i] = fitted.exceedance_interval(fits, self.sample, levels[i], chances[i])
+        curve = {"level": levels + self.axis.sign * self.axis.limit, "probability": chances}
+        return curve, {"probability_low": ends[0], "probability_high": ends[1]}
 
     def _check_counts(self, answer: Answer, fits: Sequence[Fit]) -> None:
         sample, failure = self.sample, self.rate is None
@@ -180,6 +188,19 @@ class Inquiry:
                 "clusters-merge",
                 f"At {self.axis.shown(lowest):.6g} the record is seldom calm for a whole gap, so "
                 "separate events merge and too few are counted. Raise the threshold or cut gap.",
+            )
+
+    def _check_order(self, peaks: Peaks) -> None:
+        """Rows of data that count as independent must not pass the threshold in spells."""
+        sample = self.sample
+        if self.context.evaluator is not None or not sample.independent:
+            return
+        if sample.weights is None and (length := spell_length(sample.values > peaks.threshold)):
+            self.context.warn(
+                "serial-dependence",
+                f"The rows pass the threshold in spells, about {length:.2g} in a row, as a record "
+                "in time does. Each counts as independent, so the interval is too narrow. Name the "
+                '`time` column in [data], or give a block and a gap, as in gap = "48 hours".',
             )
 
     def _check_fit(self, fit: Fit) -> None:

@@ -11,6 +11,8 @@ from windtail.core.protocols import Array
 STORM_GAP = 48 * 3_600.0
 _GAPS_IN_A_RECORD = 200
 _NEIGHBOURS = 41
+_FEWEST_SPELLS = 5
+_CLINGING = 0.25
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,23 @@ def cluster_counts(time: Array, values: Array, gap: float, levels: Array) -> Arr
     return np.searchsorted(followers, levels, "right") - np.searchsorted(
         np.sort(values), levels, "right"
     )
+
+
+def spell_length(event: Array) -> float | None:
+    """The mean length of the runs of `event`, `(n,)`, if they are clearly longer than by chance.
+
+    An event's neighbour is compared with the rows several runs away, not with the whole table, so
+    that independent runs which are merely sorted, or swept through the wind speeds, do not count.
+    """
+    count, n = np.count_nonzero(event), len(event)
+    followed = np.count_nonzero(event[1:] & event[:-1])
+    if count - followed < _FEWEST_SPELLS or followed <= _CLINGING * count:
+        return None
+    length = count / (count - followed)
+    size = 2 << n.bit_length()
+    by_lag = np.fft.irfft(np.abs(np.fft.rfft(event, size)) ** 2)[:n]
+    chance = by_lag[int(3 * length) :].max(initial=0.0)
+    return length if followed - chance > max(_CLINGING * count, 2 * chance**0.5) else None
 
 
 def observed_time(context: Context, time: Array) -> float:
