@@ -68,6 +68,7 @@ def test_the_iea_15_mw_runs(shared, options):
     assert result.level_interval[0] < result.level < result.level_interval[1]
     assert result.status == "doubtful"
     assert "6 runs a bin are few" in message(result, "few-runs")
+    assert message(result, "family-assumed") and "shared_shape" not in result.details
     assert sum(b["share"] for b in result.details["bins"]) == pytest.approx(1)
 
 
@@ -233,3 +234,34 @@ def test_any_interval_holds_its_answer(family, question, scatter, runs):
 def test_bad_input(options, text):
     with pytest.raises(wt.WindtailError, match=text):
         on_model(**options)
+
+
+def test_a_gumbels_interval_holds_a_shape_too_small_to_detect():
+    def model(x, seed):
+        return 100 + 2 * from_reduced(gumbel(seed), -0.04)
+
+    truth = stats.genextreme.isf(1e-5, 0.04, 100, 2)
+    results = [on_model(model, seed=seed) for seed in range(30)]
+    missed = [r for r in results if not r.level_interval[0] < truth < r.level_interval[1]]
+    assert sum(r.status == "ok" for r in missed) <= 3
+    assert np.mean([r.details["shared_shape"] for r in results]) == pytest.approx(-0.04, abs=0.02)
+
+
+def test_the_shared_shape_is_near_that_of_maximum_likelihood(on_data, codes):
+    y = stats.genextreme.rvs(0.03, 100, 2, size=1500, random_state=1)
+    result = on_data(np.ones(1500), y, edges=[0, 3])
+    peer = -stats.genextreme.fit(y, 0.01, loc=100, scale=2)[0]
+    assert result.details["shared_shape"] == pytest.approx(peer, abs=0.01)
+    assert "family-assumed" not in codes(result)
+
+
+@pytest.mark.parametrize("family", ["gumbel", "auto"])
+def test_the_band_meets_the_interval_and_holds_the_runs_own_curve(family):
+    result = on_model(family=family, question={"failure": "y > 118", "operating_fraction": 0.5})
+    levels, band = result.curve["level"], result.details["curve_band"]
+    low, high = (np.array(band[f"probability_{end}"]) for end in ("low", "high"))
+    assert np.all((low <= result.curve["probability"]) & (result.curve["probability"] <= high))
+    assert np.interp(118, levels, high) == pytest.approx(result.pf_interval[1], rel=0.1)
+    seen = result.details["observed_curve"]
+    middle = np.interp(101, seen["level"], seen["probability"])
+    assert middle == pytest.approx(0.5 * stats.gumbel_r.sf(101, 100, 2), abs=0.03)

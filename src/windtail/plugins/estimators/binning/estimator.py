@@ -12,6 +12,7 @@ from windtail.core.observations import data_values
 from windtail.core.protocols import Array, Takes
 from windtail.core.result import Result
 from windtail.plugins.estimators.binning import choice
+from windtail.plugins.estimators.binning.answer import Answer
 from windtail.plugins.estimators.binning.axis import Axis
 from windtail.plugins.estimators.binning.bins import (
     Bin,
@@ -22,7 +23,8 @@ from windtail.plugins.estimators.binning.bins import (
 )
 from windtail.plugins.estimators.binning.mixture import Mixture, fixed
 from windtail.plugins.estimators.binning.review import NEGLIGIBLE, Review
-from windtail.plugins.estimators.load_and_limit import Limit, LoadAndLimit
+from windtail.plugins.estimators.binning.shape import shared_shape
+from windtail.plugins.estimators.load_and_limit import LoadAndLimit
 from windtail.surrogates.families import FAMILIES
 from windtail.surrogates.families.fitted import fit_and_bootstrap
 
@@ -95,14 +97,16 @@ class Binning:
         edges, split = self._edges(context, axis), LoadAndLimit(context, (axis.name,))
         bins = self._bins(context, axis, edges, split)
         scores = choice.criteria(bins) if self.family == "auto" else {str(self.family): 0.0}
-        family, *rivals = choice.candidates(scores)
+        families = choice.candidates(scores)
+        family, probability = families[0], context.question.probability
         limit = split.limit(context) if context.question.limit_state else None
-        mixture = self._fit(context, bins, family)
-        result = _answer(context, mixture, limit)
-        for rival in rivals:
-            result = _spanning(result, _answer(context, self._fit(context, bins, rival), limit))
-        review = Review(mixture, limit or fixed(result.level or 0.0))
-        review.warn(context, family, chosen=self.family == "auto", is_margin=split.is_margin)
+        mixtures = [self._fit(context, bins, name) for name in families]
+        review = Review(mixtures[0], limit or fixed(mixtures[0].answer(None, probability)))
+        shapes = shared_shape(review) if family == "gumbel" and "gev" not in families else None
+        answer = Answer(mixtures, [] if shapes is None else list(shapes), limit, probability)
+        result = answer.result(review.exceedance)
+        assumed = self.family not in ("auto", "gev") and shapes is None
+        review.warn(context, family, assumed=assumed, is_margin=split.is_margin)
         if result.pf == 0:
             context.warn(
                 "limit-beyond-fit",
@@ -115,7 +119,9 @@ class Binning:
         details |= review.details() | {"probability_outside": outside.sum()}
         if self.family == "auto":
             details["aic"] = scores
-        return replace(result, curve=_curve(mixture, review.exceedance), details=details)
+        if shapes is not None:
+            details |= {"shared_shape": shapes[0], "shared_shape_interval": shapes[1:]}
+        return replace(result, details=details | result.details)
 
     def _edges(self, context: Context, axis: Axis) -> Array:
         if self.edges is not None:
@@ -161,33 +167,6 @@ class Binning:
                 fits.append(None if b.constant else fit_and_bootstrap(*sample, self.draws, rng))
                 advance(1)
         return Mixture(bins, fits)
-
-
-def _answer(context: Context, mixture: Mixture, limit: Limit | None) -> Result:
-    covers = ["sampling", "fit"]
-    if limit is not None:
-        pf = min(mixture.terms(limit.values).sum(axis=0) @ limit.masses, 1.0)
-        return Result(pf=pf, pf_interval=mixture.pf_interval(limit), interval_covers=covers)
-    probability = context.question.probability
-    assert probability is not None
-    level = mixture.level(probability)
-    interval = mixture.level_interval(level, probability)
-    return Result(level=level, level_interval=interval, interval_covers=covers)
-
-
-def _spanning(result: Result, rival: Result) -> Result:
-    """`result` with an interval that holds the rival's too."""
-    field = "level_interval" if result.pf is None else "pf_interval"
-    ends = np.array([getattr(result, field), getattr(rival, field)], dtype=float)
-    wider: dict[str, Any] = {field: (ends[:, 0].min(), ends[:, 1].max())}
-    return replace(result, **wider)
-
-
-def _curve(mixture: Mixture, exceedance: float) -> dict[str, Array]:
-    top = mixture.level(max(min(exceedance / 10, 1e-4), 1e-16))
-    levels = np.linspace(min(b.loads.min() for b in mixture.bins), top, 120)
-    probabilities = np.minimum(mixture.terms(levels).sum(axis=0), 1.0)
-    return {"level": levels[probabilities > 0], "probability": probabilities[probabilities > 0]}
 
 
 def _warn_of_outside(

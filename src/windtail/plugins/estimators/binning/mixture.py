@@ -54,21 +54,37 @@ class Mixture:
     def level(self, probability: float) -> float:
         return self._solve(lambda y: self.terms(np.array([y])).sum(), probability)
 
-    def level_interval(self, level: float, probability: float) -> tuple[float, float]:
-        def end(confidence: float) -> float:
-            return self._solve(lambda y: _bound(self.term_draws(fixed(y)), confidence), probability)
+    def answer(self, limit: Limit | None, probability: float | None) -> float:
+        """The probability of passing `limit` or, without one, the level at `probability`."""
+        if limit is not None:
+            return min(float(self.terms(limit.values).sum(axis=0) @ limit.masses), 1.0)
+        assert probability is not None
+        return self.level(probability)
 
-        low, high = map(end, self._confidences(level))
-        return min(low, level), max(high, level)
+    def bound(self, limit: Limit | None, probability: float | None, confidence: float) -> float:
+        """`answer`, with every bin's term at one confidence."""
+        if limit is not None:
+            return min(_bound(self.term_draws(limit), confidence), 1.0)
+        assert probability is not None
+        return self._solve(lambda y: _bound(self.term_draws(fixed(y)), confidence), probability)
 
-    def pf_interval(self, limit: Limit) -> tuple[float, float]:
+    def band(self, levels: Array, confidences: tuple[float, float]) -> Array:
+        """The bounds of the exceedance at each level, `(2, levels)`, from some of the draws."""
+        total = np.zeros((2, len(levels)))
+        for b, f, theta in zip(self.bins, self.fits, self._plausible, strict=True):
+            if f and theta is not None:
+                draws = f.family.exceedance(levels[:, None], theta[:, None, :_INNER])
+                total += b.probability * np.quantile(np.sort(draws), confidences, axis=1)
+            else:
+                total += b.probability * (b.loads[0] > levels)
+        return total
+
+    def typical(self, limit: Limit) -> float:
+        """The value of the limit that half of the failures lie below."""
         parts = self.terms(limit.values).sum(axis=0) * limit.masses
-        typical = limit.values[np.searchsorted(np.cumsum(parts), parts.sum() / 2)]
-        draws = self.term_draws(limit)
-        low, high = (_bound(draws, confidence) for confidence in self._confidences(typical))
-        return min(low, parts.sum(), 1.0), min(max(high, parts.sum()), 1.0)
+        return float(limit.values[np.searchsorted(np.cumsum(parts), parts.sum() / 2)])
 
-    def _confidences(self, level: float) -> tuple[float, float]:
+    def confidences(self, level: float) -> tuple[float, float]:
         """The confidences at which `_bound` gives a 95% interval, by a double bootstrap.
 
         Each refit stands for the data, and the fit for the truth. The confidence at which the

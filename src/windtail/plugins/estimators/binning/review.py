@@ -32,7 +32,13 @@ class Review:
         )
         self.runs = np.array([effective_size(b.weights) for b in self.bins])
         self.widths = np.array([_convergence(fit) if fit else 0.0 for fit in self.fits])
-        self.p_value = self._test()
+        fitted = np.array([fit is not None for fit in self.fits])
+        highest = np.array([b.loads.max() for b in self.bins])
+        # The fitted bins that extremes come from: the higher half, and any with a real share.
+        self.upper = fitted & (
+            (highest >= np.median(highest[fitted])) | (self.shares >= NEGLIGIBLE)
+        )
+        self.p_value = self._test(fitted)
 
     def details(self) -> dict[str, Any]:
         table = [
@@ -54,8 +60,8 @@ class Review:
         converged = bool(np.all(self.widths < CONVERGED))
         return {"bins": table, "converged": converged, "fit_p_value": self.p_value}
 
-    def warn(self, context: Context, family: str, *, chosen: bool, is_margin: bool) -> None:
-        """`chosen` says that the family was picked by its fit."""
+    def warn(self, context: Context, family: str, *, assumed: bool, is_margin: bool) -> None:
+        """`assumed` says that the interval allows for no tail but the family's."""
         if (few := self.runs.round() < FEW_RUNS).any():
             counts = " to ".join(
                 f"{n:.0f}" for n in np.unique(np.quantile(self.runs[few], [0, 1]).round())
@@ -97,9 +103,9 @@ class Review:
             context.warn(
                 "fit-rejected",
                 f"A {family} does not fit the upper tail of the bins that decide the answer "
-                f"(p = {self.p_value:.2g}), and the interval leaves that error out. Try {other}.",
+                f"(p = {self.p_value:.2g}), and the interval may not hold that error. Try {other}.",
             )
-        elif family != "gev" and not chosen and self.exceedance * self.runs.sum() < 1:
+        elif assumed and self.exceedance * self.runs.sum() < 1:
             context.warn(
                 "family-assumed",
                 f"The interval takes the {family}'s tail as given beyond the runs, where a "
@@ -122,12 +128,9 @@ class Review:
         highest = np.array([b.loads.max() for b in self.bins])
         return bool(highest[chosen].max() >= np.median(self.bins[self.shares.argmax()].loads))
 
-    def _test(self) -> float:
-        """Pools the bins by their shares, and evenly over the half with the highest loads."""
-        fitted = np.flatnonzero([fit is not None for fit in self.fits])
-        highest = np.array([self.bins[i].loads.max() for i in fitted])
-        upper = (highest >= np.median(highest)) | (self.shares[fitted] >= NEGLIGIBLE)
-        emphases = np.array([self.shares[fitted], upper * np.sqrt(self.runs[fitted])])
+    def _test(self, fitted: np.ndarray) -> float:
+        """Pools the bins by their shares, and evenly over the upper ones."""
+        emphases = np.array([self.shares, self.upper * np.sqrt(self.runs)])[:, fitted]
         return fit_p_value([fit for fit in self.fits if fit], emphases[emphases.any(axis=1)])
 
 
