@@ -16,7 +16,9 @@ class Normal:
     std: Parameter
 
     def from_normal(self, u: Array) -> Array:
-        return self.std * u + self.mean
+        x = self.std * u
+        x += self.mean  # In place: a fresh array would cost as much as the arithmetic.
+        return x
 
     def to_normal(self, x: Array) -> Array:
         return (x - self.mean) / self.std
@@ -26,7 +28,8 @@ class Lognormal(Normal):
     """`mean` and `std` are those of the logarithm."""
 
     def from_normal(self, u: Array) -> Array:
-        return np.exp(super().from_normal(u))
+        x = super().from_normal(u)
+        return np.exp(x, out=x)
 
     def to_normal(self, x: Array) -> Array:
         with np.errstate(divide="ignore"):

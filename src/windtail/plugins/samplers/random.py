@@ -1,5 +1,6 @@
 """Independent points."""
 
+import os
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -32,7 +33,7 @@ def _blocks(context: Context, n: int) -> Iterator[Array]:
     if n <= _AHEAD * rows:
         yield from map(draw, range(0, n, rows))
         return
-    with ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(min(max((os.cpu_count() or 1) - 1, 1), _AHEAD)) as pool:
         waiting: deque[Future[Array]] = deque()
         for start in range(0, n, rows):
             waiting.append(pool.submit(draw, start))
