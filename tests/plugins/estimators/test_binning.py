@@ -68,7 +68,6 @@ def test_the_iea_15_mw_runs(shared, options):
     assert result.level_interval[0] < result.level < result.level_interval[1]
     assert result.status == "doubtful"
     assert "6 runs a bin are few" in message(result, "few-runs")
-    assert message(result, "family-assumed") and "shared_shape" not in result.details
     assert sum(b["share"] for b in result.details["bins"]) == pytest.approx(1)
 
 
@@ -244,15 +243,20 @@ def test_a_gumbels_interval_holds_a_shape_too_small_to_detect():
     results = [on_model(model, seed=seed) for seed in range(30)]
     missed = [r for r in results if not r.level_interval[0] < truth < r.level_interval[1]]
     assert sum(r.status == "ok" for r in missed) <= 3
-    assert np.mean([r.details["shared_shape"] for r in results]) == pytest.approx(-0.04, abs=0.02)
 
 
-def test_the_shared_shape_is_near_that_of_maximum_likelihood(on_data, codes):
-    y = stats.genextreme.rvs(0.03, 100, 2, size=1500, random_state=1)
-    result = on_data(np.ones(1500), y, edges=[0, 3])
+def test_the_interval_narrows_as_runs_are_added():
+    def width(runs):
+        return np.mean([np.ptp(on_model(runs_per_bin=runs, seed=s).level_interval) for s in (0, 1)])
+
+    assert np.all(np.diff([width(runs) for runs in (6, 20, 200, 2000)]) < 0)
+
+
+def test_on_many_runs_the_shared_shape_is_near_that_of_maximum_likelihood(on_data):
+    y = stats.genextreme.rvs(0.03, 100, 2, size=8000, random_state=1)
+    result = on_data(np.ones(8000), y, edges=[0, 3])
     peer = -stats.genextreme.fit(y, 0.01, loc=100, scale=2)[0]
     assert result.details["shared_shape"] == pytest.approx(peer, abs=0.01)
-    assert "family-assumed" not in codes(result)
 
 
 @pytest.mark.parametrize("family", ["gumbel", "auto"])

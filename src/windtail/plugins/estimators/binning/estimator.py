@@ -105,8 +105,7 @@ class Binning:
         shapes = shared_shape(review) if family == "gumbel" and "gev" not in families else None
         answer = Answer(mixtures, [] if shapes is None else list(shapes), limit, probability)
         result = answer.result(review.exceedance)
-        assumed = self.family not in ("auto", "gev") and shapes is None
-        review.warn(context, family, assumed=assumed, is_margin=split.is_margin)
+        review.warn(context, family, chosen=self.family == "auto", is_margin=split.is_margin)
         if result.pf == 0:
             context.warn(
                 "limit-beyond-fit",

@@ -60,8 +60,8 @@ class Review:
         converged = bool(np.all(self.widths < CONVERGED))
         return {"bins": table, "converged": converged, "fit_p_value": self.p_value}
 
-    def warn(self, context: Context, family: str, *, assumed: bool, is_margin: bool) -> None:
-        """`assumed` says that the interval allows for no tail but the family's."""
+    def warn(self, context: Context, family: str, *, chosen: bool, is_margin: bool) -> None:
+        """`chosen` says that the family was picked by its fit."""
         if (few := self.runs.round() < FEW_RUNS).any():
             counts = " to ".join(
                 f"{n:.0f}" for n in np.unique(np.quantile(self.runs[few], [0, 1]).round())
@@ -105,11 +105,11 @@ class Review:
                 f"A {family} does not fit the upper tail of the bins that decide the answer "
                 f"(p = {self.p_value:.2g}), and the interval may not hold that error. Try {other}.",
             )
-        elif assumed and self.exceedance * self.runs.sum() < 1:
+        elif family != "gev" and not chosen and self.exceedance * self.runs.sum() < 1:
             context.warn(
                 "family-assumed",
-                f"The interval takes the {family}'s tail as given beyond the runs, where a "
-                'departure too small to detect moves the answer. family = "auto" widens it to '
+                f"The interval takes the tail beyond the runs to be close to a {family}'s, and a "
+                'departure that is hard to detect moves the answer. family = "auto" widens it to '
                 "every family that fits.",
                 doubtful=False,
             )

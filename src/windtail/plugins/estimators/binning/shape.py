@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from windtail.core.protocols import Array
 from windtail.core.resampling import TAIL
 from windtail.plugins.estimators.binning.mixture import Mixture
-from windtail.plugins.estimators.binning.review import FEW_RUNS, Review
+from windtail.plugins.estimators.binning.review import Review
 from windtail.surrogates.families import FAMILIES
 
 # From the inverse of a GEV's Fisher information at shape 0: n times the shape's variance, and the
@@ -17,20 +17,17 @@ _VARIANCE, _LOCATION, _LOG_SCALE = 0.4767, -0.5420, -0.3080
 _SPENT = 5
 """A small bin tells as much of the shape as that law gives for this many runs fewer."""
 _LARGEST = 0.5
+_PRIOR = 0.04
+"""The shape's deviation about 0 before any run: a Gumbel is taken to be nearly right."""
 
 
-def shared_shape(review: Review) -> Array | None:
-    """The shape and the ends of its 95% interval, by one scoring step from the Gumbel fits.
-
-    It is None where none of the highest bins has enough runs to tell.
-    """
-    pooled = np.flatnonzero(review.upper & (review.runs.round() >= FEW_RUNS))
-    if not len(pooled):
-        return None
-    information = (review.runs[pooled] - _SPENT) / _VARIANCE
-    scores = [fit.misfit[1, 0] for i in pooled if (fit := review.fits[i])]
-    shape = np.clip(np.sqrt(information) @ scores / information.sum(), -_LARGEST, _LARGEST)
-    return shape + ndtri(TAIL) / np.sqrt(information.sum()) * np.array([0, 1, -1])
+def shared_shape(review: Review) -> Array:
+    """The shape and the ends of its 95% interval, by one scoring step from the Gumbel fits."""
+    information = np.maximum(review.runs[review.upper] - _SPENT, 0) / _VARIANCE
+    scores = [fit.misfit[1, 0] for i in np.flatnonzero(review.upper) if (fit := review.fits[i])]
+    precision = information.sum() + _PRIOR**-2
+    shape = np.clip(np.sqrt(information) @ scores / precision, -_LARGEST, _LARGEST)
+    return shape + ndtri(TAIL) / np.sqrt(precision) * np.array([0, 1, -1])
 
 
 def with_shape(mixture: Mixture, shape: float) -> Mixture:
