@@ -136,3 +136,10 @@ def test_a_field_is_learned_from_its_normals(example):
     exact = wt.run(study.replace(estimator=paths))
     cheap = wt.run(study.replace(estimator=paths, surrogate=polynomial(2, 60)))
     assert cheap.model_calls == 60 and cheap.pf == pytest.approx(exact.pf, abs=0.01)
+
+
+def test_training_keeps_within_the_estimators_budget(study):
+    tables = study("y > 2", model=lambda u: u, estimator={"use": "auto", "budget": 30})
+    assert wt.run(tables | {"surrogate": "polynomial"}).model_calls == 30
+    with pytest.raises(wt.WindtailError, match="Lower runs, or raise budget"):
+        wt.run(tables | {"surrogate": polynomial(1, 31)})

@@ -27,7 +27,10 @@ def describe(study: Study) -> str:
                 rows.append(("store", f"{model.store.count():,} runs of this model"))
     if context.data is not None:
         rows.append(("data", f"{len(context.data):,} rows of {', '.join(context.data.columns)}"))
-    rows += [("estimator", pipeline.estimator.name), ("cost", _cost(pipeline))]
+    rows.append(("estimator", pipeline.estimator.name))
+    if choice := pipeline.explain():
+        rows += [("it chooses", choice["chosen"]), ("because", choice["reason"])]
+    rows.append(("cost", _cost(pipeline)))
     parts = [printable(heading(pipeline.tables["question"])), columns(rows)]
     if "compare" in pipeline.tables or "surrogate" in pipeline.tables:
         costs = [(name, _cost(variant)) for name, variant in variants(study, registry).items()]
@@ -37,7 +40,8 @@ def describe(study: Study) -> str:
 
 
 def _cost(pipeline: Pipeline) -> str:
-    return ", ".join(
+    capped = "at most " if hasattr(pipeline.estimator.part, "budget") else ""
+    return capped + ", ".join(
         f"{runs:,} {what} runs" if runs is not None else f"as many {what} runs as the search takes"
         for what, runs in pipeline.cost().items()
     )

@@ -17,16 +17,21 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
         max(len(row[i]) for row in cells if i < len(row) - 1)
         for i in range(max(map(len, cells)) - 1)
     ]
-    lines = ("   ".join(map(str.ljust, row, [*widths, 0])) for row in cells)
-    return "\n".join(f"  {line}".rstrip() for line in lines)
+    lines = []
+    for *first, last in cells:  # A long last cell wraps within its column.
+        lead = "  " + "".join(
+            cell.ljust(width + 3) for cell, width in zip(first, widths, strict=False)
+        )
+        lines.append(
+            (lead + _wrapped(last, len(lead)).replace("\n", "\n" + " " * len(lead))).rstrip()
+        )
+    return "\n".join(lines)
+
+
+def _wrapped(text: str, indent: int) -> str:
+    room = max(min(shutil.get_terminal_size().columns, 100) - indent, 60)
+    return textwrap.fill(text, room, break_on_hyphens=False, break_long_words=False)
 
 
 def paragraph(text: str) -> str:
-    width = min(shutil.get_terminal_size().columns, 100)
-    return textwrap.fill(
-        printable(text),
-        max(width, 40),
-        initial_indent="  ",
-        subsequent_indent="    ",
-        break_on_hyphens=False,
-    )
+    return "  " + _wrapped(printable(text), 4).replace("\n", "\n    ")

@@ -106,6 +106,8 @@ class Surrogate(Protocol):
       Otherwise the host cross-validates.
     - `replicates()`: fitted surrogates whose scatter is this one's own error.
     - `variance(X)`: the variance of that error. `exceedance(X, level)`: P(y > level | X).
+    - `quantiles(X, scores)`: its belief at these normal scores, where that is not normal.
+    - `updated(X, y)`: a copy fitted to more runs, faster than a fresh fit.
     - `domain(X)`: whether each row lies where it was trained.
     - `with_noise(X, normals)`: what `simulate` draws, but as a function of standard normals,
       `(n, outputs)`, so that an estimator for rare events can steer the noise like any input.
@@ -148,7 +150,8 @@ class Estimator(Protocol):
     in the name, status, warnings, call count and provenance.
 
     Optional: `takes`, a `Takes`; `check(context)`, which raises to refuse a study and may warn;
-    `cost(context)`, about how many points it will evaluate; `budget`, a cap on true-model calls.
+    `cost(context)`, about how many points it will evaluate; `budget`, a cap on true-model calls;
+    `explain(context)`, the `chosen` method and the `reason`, where it picks among others.
     """
 
     def run(self, context: Context) -> Result: ...

@@ -125,6 +125,11 @@ class Pipeline:
             return {"model": 0 if on_data else points}
         return {"model": 0 if on_data else self.training.runs, "surrogate": points}
 
+    def explain(self) -> dict[str, str]:
+        """What an estimator that chooses among others would choose, and why."""
+        estimator = self.estimator.part
+        return estimator.explain(self._held) if hasattr(estimator, "explain") else {}
+
     def run(self) -> Result:
         context, estimator = self.context, self.estimator.part
         answer = self.training.answer if self.training else partial(estimate, context=context)

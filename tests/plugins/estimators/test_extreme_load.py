@@ -177,7 +177,7 @@ def test_data_says_where_to_add_runs(on_data, codes):
     found = on_data(x, load(x, np.arange(len(x))))
     assert (found.status, found.model_calls, codes(found)) == ("ok", 0, {"more-runs"})
     assert holds(found.level_interval, level_of(exceedance, 1e-6))
-    assert holds(found.details["inputs"]["x"]["more_runs_between"], 12.5)
+    assert holds(found.details["sampling_density"]["x"]["more_runs_between"], 12.5)
 
 
 def test_data_that_stops_short_is_doubtful(on_data, codes):

@@ -161,7 +161,7 @@ def test_inputs_beyond_the_four_strongest_are_left_as_they_fall():
         return sum(slopes[name] * x[name] for name in slopes) + seeded_normal(seed)
 
     result = wt.run(tables(question="y > 9", model=model, inputs=dict.fromkeys(slopes, NORMAL)))
-    assert list(result.details["sampler"]["density"]) == list("bdeg")
+    assert list(result.details["sampling_density"]) == list("bdeg")
     assert_agrees(result, stats.norm.sf(9 / np.sqrt(5.03)), 0.5)
 
 

@@ -72,6 +72,8 @@ class LevelTally:
         if not exceedances.weighted and min(exceedances.events, exceedances.n - rank) < 10:
             size = min(size, exceedances.n)
         fewest, most = binom.ppf([TAIL, 1 - TAIL], size, self.probability) / size
+        if exceedances.weighted:  # With uneven weights even the largest value is no sure bound.
+            most = max(most, 1 / size)
         padded = np.concatenate([[np.inf], values, [-np.inf]])
         high = padded[np.searchsorted(reached, fewest * (1 + 1e-12), side="right")]
         if fewest == 0 or (high == np.inf and self._above.events):

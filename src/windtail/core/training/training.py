@@ -53,8 +53,9 @@ class Training:
         if hasattr(surrogate, "check"):
             surrogate.check(context)
         self._seeds = design.seeds(surrogate, context.within("training"))
+        self._each = 1 if self._seeds is None else len(self._seeds)
         self._points = self._count(runs or getattr(surrogate, "runs", None))
-        self.runs = self._points * (1 if self._seeds is None else len(self._seeds))
+        self.runs = self._points * self._each
 
     def _count(self, asked: int | None) -> int:
         data, model = self.context.data, self.context.true_model
@@ -68,6 +69,13 @@ class Training:
             default = max(50 * self._width, 200, 3 * self._fewest)
             default *= 5 if model and model.stochastic else 1
         runs = asked or default
+        if model and model.budget is not None and runs * self._each > model.budget:
+            if asked:
+                raise StudyError(
+                    f"its {runs * self._each:,} training runs would pass the estimator's budget of "
+                    f"{model.budget:,}. Lower runs, or raise budget"
+                )
+            runs = model.budget // self._each
         if runs < self._fewest:
             raise StudyError(
                 f"{runs:,} runs are too few: with {self._width} inputs this surrogate needs "

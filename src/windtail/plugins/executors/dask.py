@@ -49,8 +49,8 @@ class Dask:
         self._open.close()
 
     def _width(self) -> int:
-        """One more than the cluster's threads, so that a cluster that scales sees a queue."""
-        return self.workers or sum(self._client.nthreads().values()) + 1
+        """One more than the cluster's threads: none then waits, and a scaler sees a queue."""
+        return (self.address and self.workers) or sum(self._client.nthreads().values()) + 1
 
     def _connect(self) -> Any:
         from distributed import Client, LocalCluster

@@ -12,6 +12,7 @@ from numba import njit
 from scipy.special import gammainccinv, ndtri
 
 from windtail.core.protocols import Array
+from windtail.surrogates.families.gev_likelihood import reduced
 
 GUMBEL, LOG_GAMMA, NORMAL, REVERSED_GUMBEL, SKEWED_LOGISTIC = range(5)
 _LEAST_SHAPE = -0.9
@@ -102,14 +103,7 @@ def losses(
             each[i] = math.inf
             continue
         r = 1 / (1 + x)
-        if abs(x) < 1e-3:  # The closed forms cancel here.
-            t = z * (1 - x * (1 / 2 - x * (1 / 3 - x / 4)))
-            t2 = z * z * (-1 / 2 + x * (2 / 3 - 3 * x / 4))
-            t22 = z * z * z * (2 / 3 - x * (3 / 2 - 12 * x / 5))
-        else:
-            t = math.log1p(x) / shape
-            t2 = (z * r - t) / shape
-            t22 = -(z * z * r * r + 2 * t2) / shape
+        t, t2, t22 = reduced(z, shape)
         value, a, b = _density(kernel, t + shift)
         seen = 0.0 if censored[i] else 1.0
         if censored[i]:

@@ -14,6 +14,21 @@ from windtail.core.protocols import Array
 _NEARLY_LEAST = -0.999
 
 
+@njit(inline="always", error_model="numpy")
+def reduced(z: float, shape: float) -> tuple[float, float, float]:
+    """t = ln(1 + shape z) / shape, with its first and second derivatives by the shape."""
+    x = shape * z
+    if abs(x) < 1e-3:  # The closed forms cancel here.
+        return (
+            z * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))),
+            z * z * (-1 / 2 + x * (2 / 3 - 3 * x / 4)),
+            z * z * z * (2 / 3 - x * (3 / 2 - 12 * x / 5)),
+        )
+    r, t = 1 / (1 + x), math.log1p(x) / shape
+    first = (z * r - t) / shape
+    return t, first, -(z * z * r * r + 2 * first) / shape
+
+
 @njit(cache=True, error_model="numpy")
 def loss(y: Array, weights: Array, point: Array, gradient: Array, hessian: Array) -> float:
     """The weighted loss of `y`, `(n,)`; infinite outside the support. Fills in its derivatives."""
@@ -28,14 +43,7 @@ def loss(y: Array, weights: Array, point: Array, gradient: Array, hessian: Array
         if x <= -1:
             return math.inf
         r = 1 / (1 + x)
-        if abs(x) < 1e-3:  # The closed forms cancel here.
-            t = z * (1 - x * (1 / 2 - x * (1 / 3 - x / 4)))
-            t_shape = z * z * (-1 / 2 + x * (2 / 3 - 3 * x / 4))
-            t_shape2 = z * z * z * (2 / 3 - x * (3 / 2 - 12 * x / 5))
-        else:
-            t = math.log1p(x) / shape
-            t_shape = (z * r - t) / shape
-            t_shape2 = -(z * z * r * r + 2 * t_shape) / shape
+        t, t_shape, t_shape2 = reduced(z, shape)
         e, t_loc, t_scale = math.exp(-t), -r * rate, -z * r
         slope = 1 + shape - e
         total += w * (point[1] + (1 + shape) * t + e)

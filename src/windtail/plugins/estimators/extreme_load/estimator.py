@@ -85,18 +85,20 @@ class ExtremeLoad:
             "rounds": loads.rounds,
             "variants": _variants(fit),
             "check": review.check_fit(context, fit, loads, severity.text),
-            "inputs": review.describe_inputs(context, severity.features, found, loads, pool),
+            "sampling_density": review.describe_inputs(
+                context, severity.features, found, loads, pool
+            ),
         }
         if loads.ratios is not None and loads.responses is not None:
             seen = loads.responses if question.limit_state is None else loads.y
             details["observed_curve"] = observed = review.observed_curve(seen, loads.ratios)
             if question.kind == "period":
                 observed["probability"] = question.stated(observed["probability"])
+        curve = {key: found.curve[key] for key in ("level", "probability")}
+        details["curve_band"] = {k: v for k, v in found.curve.items() if k not in curve}
         key = "pf" if question.probability is None else "level"
         answered: dict[str, Any] = {key: found.value, f"{key}_interval": found.interval}
-        return Result(
-            **answered, interval_covers=["sampling", "fit"], curve=found.curve, details=details
-        )
+        return Result(**answered, interval_covers=["sampling", "fit"], curve=curve, details=details)
 
 
 def _variants(fit: "LoadFit") -> list[dict[str, Any]]:

@@ -183,8 +183,9 @@ class _Sis(ABC):
         ratios = mixture(grid.masses, np.sqrt(squares), shares, self.defensive)
         density = CellDensity(grid, ratios, space.axes, context.inputs.dimension)
         _warn_if_blind(context, density, max(runs * self.repetitions, _FEW_RUNS))
-        table |= {"largest_weight": 1 / ratios.min(), "density": space.histograms(density)}
+        table |= {"largest_weight": 1 / ratios.min()}
         context.note("sampler", table)
+        context.note("sampling_density", space.histograms(density))
         return Plan(density, aims, shares / np.maximum(s @ nodes.masses, 1e-100) ** 2)
 
 

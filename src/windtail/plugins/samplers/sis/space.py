@@ -78,10 +78,6 @@ class Space:
         values, tables = self.values(points), {}
         for name in (n for n in coordinates(self.context.inputs, self.names) if n in values):
             counts, edges = np.histogram(values[name], _BINS)
-            scale = _DRAWS * np.diff(edges)
-            tables[name] = {
-                "value": (edges[1:] + edges[:-1]) / 2,
-                "stated": np.histogram(values[name], edges, weights=weights)[0] / scale,
-                "sampled": counts / scale,
-            }
+            stated = np.histogram(values[name], edges, weights=weights)[0]
+            tables[name] = {"edges": edges, "runs": counts / _DRAWS, "probability": stated / _DRAWS}
         return tables
