@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+EXAMPLES := src/windtail/examples
 
 .PHONY: demo test lint bench
 
@@ -10,10 +11,13 @@ $(READY): pyproject.toml
 	touch $@
 
 demo: $(READY)
-	$(BIN)/windtail compare src/windtail/examples/blade-root/blade-root.toml
+	@mkdir -p build
+	$(BIN)/windtail compare $(EXAMPLES)/blade-root/blade-root.toml --report build/blade-root.html
+	@echo
+	$(BIN)/windtail run $(EXAMPLES)/turbine-loads/turbine-loads.toml --report build/turbine-loads.html
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

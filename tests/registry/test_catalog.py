@@ -17,6 +17,7 @@ from sklearn.linear_model import LinearRegression
 import windtail as wt
 from windtail.core.hookspecs import KINDS
 from windtail.core.protocols import Estimator
+from windtail.registry.catalog import find
 
 
 def plugin(name="extra", **hooks):
@@ -33,7 +34,7 @@ def beam(span: float = 1.0, support: Literal["fixed", "free"] = "fixed", count: 
 def test_every_built_in_loads(registry):
     for kind in KINDS:
         assert registry.names(kind)
-        assert all(callable(registry._entry(kind, name).load()) for name in registry.names(kind))
+        assert all(callable(find(registry, kind, name).load()) for name in registry.names(kind))
 
 
 def test_a_registered_model_runs_and_stays_in_its_own_registry(registry, study):

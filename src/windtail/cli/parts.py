@@ -10,7 +10,7 @@ from windtail.core.errors import StudyError, unknown
 from windtail.core.hookspecs import KINDS, PROJECT
 from windtail.core.result import plain
 from windtail.registry.builder import COMMON
-from windtail.registry.catalog import Entry, Registry
+from windtail.registry.catalog import Entry, Registry, catalogue
 from windtail.registry.options import REQUIRED, Options
 
 Record = Mapping[str, Any]
@@ -18,12 +18,12 @@ Record = Mapping[str, Any]
 
 def everything(registry: Registry) -> list[Record]:
     """Every part. No factory is imported."""
-    return [_record(entry) for entry in registry._entries()]
+    return [_record(entry) for entry in catalogue(registry)]
 
 
 def named(registry: Registry, name: str) -> list[Record]:
     """The parts of that name, of any kind, with their options."""
-    entries = registry._entries()
+    entries = catalogue(registry)
     if not (found := [entry for entry in entries if entry.name == name]):
         raise StudyError(unknown("part", name, sorted({entry.name for entry in entries})))
     return [{**_record(entry), **_explained(entry)} for entry in found]

@@ -59,6 +59,11 @@ class Context:
         return self.evaluator is not None and self.evaluator.stochastic
 
     @property
+    def plain_data(self) -> Runs | None:
+        """The data, where no surrogate stands between it and the estimator."""
+        return self.data if self.evaluator is None else None
+
+    @property
     def cheap(self) -> bool:
         """Whether the model that is held can be run millions of times."""
         return self.evaluator is not None and self.evaluator.model.cheap

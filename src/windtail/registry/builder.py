@@ -13,7 +13,7 @@ from windtail.core.inputs.joint import Inputs
 from windtail.core.model import Model
 from windtail.core.paths import within
 from windtail.core.protocols import Distribution, Estimator, Executor, Reader, Sampler, Surrogate
-from windtail.registry.catalog import Entry, Registry
+from windtail.registry.catalog import Entry, Registry, find
 from windtail.registry.inputs_table import build_inputs
 from windtail.registry.options import HOST, Option, Options
 
@@ -78,7 +78,7 @@ class Builder:
         return table if isinstance(table, Inputs) else build_inputs(table, None, self)
 
     def entry(self, kind: str, name: str) -> Entry:
-        entry = self.registry._entry(kind, name)
+        entry = find(self.registry, kind, name)
         self.used[kind, name] = (entry.package, entry.version)
         return entry
 

@@ -15,7 +15,7 @@ from windtail.registry.pipeline import Pipeline
 
 FAILED = "failed"
 _SAME_OUTPUT = 1e-5
-"""Two results agree if they do to the six digits that a spreadsheet keeps at the least."""
+"""Two results agree to one part in 100,000, which six digits in a spreadsheet keep."""
 
 
 class Cases:

@@ -85,19 +85,6 @@ class Registry:
             raise StudyError(unknown("kind of part", kind, KINDS))
         return sorted(self._claims[kind])
 
-    def _entries(self) -> list[Entry]:
-        claims = (self._claims[kind][name] for kind in KINDS for name in self.names(kind))
-        return [entry for rivals in claims for entry in rivals]
-
-    def _entry(self, kind: str, name: str) -> Entry:
-        if name not in self.names(kind):
-            broken = "".join(f" Note that {problem}." for problem in self.problems)
-            raise StudyError(unknown(kind, name, self.names(kind)) + broken)
-        claims = self._claims[kind][name]
-        if len(claims) > 1:
-            raise StudyError(_claimed_twice(claims))
-        return claims[0]
-
     def _collect(self, plugin: Any, package: str, version: str | None) -> list[Entry]:
         """One plugin's entries. Its hooks are called on their own, to know whose is what."""
         if self._manager.is_registered(plugin):
@@ -142,6 +129,22 @@ class Registry:
         """Another process finds the same plugins again, but for those that it cannot import."""
         names = (getattr(plugin, "__name__", "") for plugin in self._registered)
         return _restore, ([name for name in names if name in sys.modules],)
+
+
+def catalogue(registry: Registry) -> list[Entry]:
+    """Every claim to a name. Like `find`, it is for the host, and no part of the public class."""
+    claims = (registry._claims[kind][name] for kind in KINDS for name in registry.names(kind))
+    return [entry for rivals in claims for entry in rivals]
+
+
+def find(registry: Registry, kind: str, name: str) -> Entry:
+    if name not in registry.names(kind):
+        broken = "".join(f" Note that {problem}." for problem in registry.problems)
+        raise StudyError(unknown(kind, name, registry.names(kind)) + broken)
+    claims = registry._claims[kind][name]
+    if len(claims) > 1:
+        raise StudyError(_claimed_twice(claims))
+    return claims[0]
 
 
 def _restore(modules: list[str]) -> Registry:

@@ -8,7 +8,7 @@ from windtail.core.errors import StudyError, at, check_keys
 from windtail.core.memory import RunMemory
 from windtail.core.protocols import Progress
 from windtail.core.result import Result
-from windtail.registry.catalog import Registry
+from windtail.registry.catalog import Registry, find
 from windtail.registry.options import Option, Options
 from windtail.registry.overrides import merged, overridden
 from windtail.registry.pipeline import Pipeline, Source, seeded
@@ -73,7 +73,7 @@ def _with_noise(table: Any, wanted: bool, registry: Registry) -> Any:
     full = {"use": table} if isinstance(table, str) else table
     if not isinstance(full, Mapping):
         return table
-    options = Options(registry._entry("surrogate", full["use"]).load())
+    options = Options(find(registry, "surrogate", full["use"]).load())
     if "noise" not in options or '"normal"' not in options["noise"].allowed:
         nested = [key for key in full if key in options and options[key].part_kind == "surrogate"]
         changed = {**full, **{key: _with_noise(full[key], wanted, registry) for key in nested}}

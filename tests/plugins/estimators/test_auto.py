@@ -191,3 +191,15 @@ def test_it_conforms():
 
 def test_the_example(example):
     right(wt.run(example("four-branch")), 2.2228e-3)
+
+
+def test_direct_paths_keep_within_the_budget(study):
+    tables = study(
+        model=lambda x, seed: x,
+        inputs={"x": {"dist": "ar", "coefficients": [0.0], "mean": 0, "std": 1}},
+        question={"failure": "y > 2", "horizon": 10},
+        estimator={"use": "auto", "budget": 6005},
+    )
+    result = wt.run(tables)
+    assert result.model_calls == 6000
+    assert result.pf == pytest.approx(1 - (1 - 0.02275) ** 10, abs=0.05)

@@ -17,10 +17,10 @@ from windtail.core.runs import time_scale
 from windtail.core.tally.curve import CurveTally
 from windtail.plugins.estimators.load_and_limit import LoadAndLimit
 from windtail.plugins.estimators.record_blocks import Maxima, record_maxima
+from windtail.surrogates.arrays import effective_runs
 from windtail.surrogates.families import gev
 from windtail.surrogates.families.fitted import (
     Fitted,
-    effective_size,
     fit_and_bootstrap,
     fit_p_value,
 )
@@ -59,12 +59,10 @@ class BlockMaxima:
             self.time_unit = None if time_unit is None else seconds(time_unit)
 
     def cost(self, context: Context) -> int:
-        if context.evaluator is None and context.data is not None:
-            return len(context.data)
-        return self.samples or SAMPLES
+        return len(context.plain_data) if context.plain_data else self.samples or SAMPLES
 
     def check(self, context: Context) -> None:
-        data = context.data if context.evaluator is None else None
+        data = context.plain_data
         timed = data is not None and data.time is not None
         time_scale(data, self.time_unit)
         if context.question.kind == "return-period" and not timed:
@@ -99,7 +97,7 @@ class BlockMaxima:
         interval, rarity = (min(low, value), max(high, value)), probability or value
         p_value = fit_p_value([fit], np.ones((1, 1)))
         _review_maxima(context, maxima)
-        _review_fit(context, fit, p_value, rarity * effective_size(maxima.weights))
+        _review_fit(context, fit, p_value, rarity * effective_runs(maxima.weights))
         details = dict(zip(_GEV.parameters, fit.theta, strict=True)) | {
             "maxima": len(maxima.values),
             "block_seconds": maxima.block,
@@ -201,7 +199,7 @@ def _curves(
 
 
 def _review_maxima(context: Context, maxima: Maxima) -> None:
-    n, size = len(maxima.values), effective_size(maxima.weights)
+    n, size = len(maxima.values), effective_runs(maxima.weights)
     if round(size) < FEW_MAXIMA:
         context.warn(
             "few-maxima",

@@ -34,7 +34,7 @@ class LoadAndLimit:
 
     def __init__(self, context: Context, also_used: tuple[str, ...] = ()) -> None:
         question, inputs = context.question, context.inputs
-        columns = set(context.data.columns if context.evaluator is None and context.data else ())
+        columns = set(context.plain_data.columns if context.plain_data else ())
         known = columns | set(context.evaluator.takes if context.evaluator else ())
         tied, constants = _linked(inputs, {*known, *also_used}), set(inputs.constants) - columns
         self._sides: tuple[Expression, Expression, int] | None = None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windtail.core.protocols import Array
+from windtail.surrogates.arrays import effective_runs
 from windtail.surrogates.families.family import Family
 from windtail.surrogates.families.gumbel import reduced_level
 
@@ -29,11 +30,6 @@ class Fitted:
         return self.family.reflect(self.theta, self.refits, self.theta)
 
 
-def effective_size(weights: Array) -> float:
-    """How many equally weighted values would give a mean as precise (Kish)."""
-    return float(weights.sum() ** 2 / (weights @ weights))
-
-
 def fit_and_bootstrap(
     family: Family, y: Array, weights: Array, draws: int, rng: np.random.Generator
 ) -> Fitted:
@@ -41,7 +37,7 @@ def fit_and_bootstrap(
 
     A large sample is simulated at a smaller size, and the errors shrunk by the root-n law.
     """
-    theta, size = family.fit(y, weights), max(effective_size(weights), family.fewest)
+    theta, size = family.fit(y, weights), max(effective_runs(weights), family.fewest)
     n = min(round(size), _LARGEST_SIMULATED)
     order = np.argsort(y)
     shares = weights[order] / weights.sum()

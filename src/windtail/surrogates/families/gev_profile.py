@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from windtail.core.protocols import Array
 from windtail.core.resampling import TAIL
-from windtail.surrogates.families.fitted import effective_size
+from windtail.surrogates.arrays import effective_runs
 from windtail.surrogates.families.gev import GREATEST_SHAPE, LEAST_SHAPE
 from windtail.surrogates.families.gev_likelihood import loss
 
@@ -28,7 +28,7 @@ def profile_interval(
 
     `theta` is the maximum-likelihood fit of `y`, with its shape inside the bounds.
     """
-    z, counts = (y - theta[0]) / theta[1], weights * effective_size(weights) / weights.sum()
+    z, counts = (y - theta[0]) / theta[1], weights * effective_runs(weights) / weights.sum()
     centre, hessian = np.array([0.0, 0.0, theta[2]]), np.empty((3, 3))
     least = loss(z, counts, centre, np.empty(3), hessian)
     curvatures, axes = np.linalg.eigh(hessian)

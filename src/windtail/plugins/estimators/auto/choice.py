@@ -67,7 +67,8 @@ def _candidates(context: Context, budget: int | None) -> Iterator[Candidate]:
     epistemic = any(variable.epistemic for variable in context.inputs.variables.values())
     if kind == "horizon":
         yield "first-passage", {}, _HORIZON
-        yield "monte-carlo", {}, _HORIZON
+        paths = {} if cap is None else {"samples": max(cap // (context.question.horizon or 1), 1)}
+        yield "monte-carlo", paths, _HORIZON
         return
     if kind == "return-period":
         yield "gpd-tail", {}, "The question asks for a return level"

@@ -35,7 +35,7 @@ class ExtremeLoad:
         self.rounds = rounds
 
     def cost(self, context: Context) -> int:
-        return len(context.data) if context.evaluator is None and context.data else self.budget
+        return len(context.plain_data) if context.plain_data else self.budget
 
     def check(self, context: Context) -> None:
         on_data = context.evaluator is None

@@ -65,9 +65,7 @@ class GpdTail:
             self.time_unit = None if time_unit is None else seconds(time_unit)
 
     def cost(self, context: Context) -> int:
-        if context.evaluator is None and context.data is not None:
-            return len(context.data)
-        return self.samples or SAMPLES
+        return len(context.plain_data) if context.plain_data else self.samples or SAMPLES
 
     def check(self, context: Context) -> None:
         n = self.cost(context)
@@ -140,7 +138,7 @@ class GpdTail:
 
     def _times(self, context: Context) -> Array | None:
         """Each row's time in seconds, where the rows are a record."""
-        data, block = context.data if context.evaluator is None else None, context.question.block
+        data, block = context.plain_data, context.question.block
         scale = time_scale(data, self.time_unit)
         if data is not None and data.time is not None:
             time: Array = data.time * scale
