@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from windtail.core.compiled import cached
 from windtail.core.protocols import Array
 
 _BLOCK = 128
@@ -119,7 +120,7 @@ _POLYNOMIAL = (
 )
 
 
-@numba.njit(numba.void(numba.float64[:, ::1], _POINTS, *_POLYNOMIAL), nogil=True, cache=True)
+@cached(numba.void(numba.float64[:, ::1], _POINTS, *_POLYNOMIAL), nogil=True)
 def _sum_terms(
     out: Array, X: Array, centre: Array, starts: Array, steps: Array, tree: Array, weights: Array
 ) -> None:
@@ -146,7 +147,7 @@ def _sum_terms(
 def _compiled_sum_chosen() -> Any:
     """Compiled on first use, because only pools need it."""
     signature = numba.void(numba.float64[::1], _POINTS, _read(numba.int64, 1), *_POLYNOMIAL)
-    return numba.njit(signature, nogil=True, cache=True)(_sum_chosen)
+    return cached(signature, nogil=True)(_sum_chosen)
 
 
 def _sum_chosen(

@@ -8,9 +8,9 @@ skewed logistic, P(T <= t) = (1 + exp(-t))^-3, has two exponential tails, so no 
 import math
 
 import numpy as np
-from numba import njit
 from scipy.special import gammainccinv, ndtri
 
+from windtail.core.compiled import cached
 from windtail.core.protocols import Array
 from windtail.surrogates.families.gev_likelihood import reduced
 
@@ -32,7 +32,7 @@ def kernel_quantile(kernel: int, p: float) -> float:
     return -math.log(p ** (-1 / 3) - 1)
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@cached(error_model="numpy", inline="always")
 def _density(kernel: int, t: float) -> tuple[float, float, float]:
     """Minus the kernel's log density, and its first two derivatives."""
     if kernel == NORMAL:
@@ -51,7 +51,7 @@ def _density(kernel: int, t: float) -> tuple[float, float, float]:
     return t + 4 * (math.log1p(v) - min(t, 0.0)) - math.log(3), 1 - 4 * share, 4 * v / (1 + v) ** 2
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@cached(error_model="numpy", inline="always")
 def _above(kernel: int, t: float) -> float:
     """P(T > t)."""
     if kernel == NORMAL:
@@ -68,7 +68,7 @@ def _above(kernel: int, t: float) -> float:
     return -math.expm1(-3 * math.log1p(math.exp(-t)))
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def survival(kernel: int, shift: float, z: Array, shape: Array) -> Array:
     """P(Z > z) for standardised values and their shapes, both `(n,)`."""
     result = np.empty(len(z))
@@ -82,7 +82,7 @@ def survival(kernel: int, shift: float, z: Array, shape: Array) -> Array:
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def losses(
     kernel: int, shift: float, y: Array, censored: Array, weights: Array, theta: Array
 ) -> tuple[Array, Array, Array]:

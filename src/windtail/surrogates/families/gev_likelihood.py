@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numba import njit
 
+from windtail.core.compiled import cached
 from windtail.core.protocols import Array
 
 _NEARLY_LEAST = -0.999
@@ -29,7 +30,7 @@ def reduced(z: float, shape: float) -> tuple[float, float, float]:
     return t, first, -(z * z * r * r + 2 * first) / shape
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def loss(y: Array, weights: Array, point: Array, gradient: Array, hessian: Array) -> float:
     """The weighted loss of `y`, `(n,)`; infinite outside the support. Fills in its derivatives."""
     rate, shape = math.exp(-point[1]), point[2]
@@ -60,7 +61,7 @@ def loss(y: Array, weights: Array, point: Array, gradient: Array, hessian: Array
     return total if math.isfinite(total) else math.inf
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def _step(g: Array, h: Array, damping: float, hold_shape: bool) -> tuple[float, float, float]:
     """Newton's damped step, by an LDL factorisation; NaN if the matrix is not positive."""
     d0 = h[0, 0] + damping * abs(h[0, 0])
@@ -76,7 +77,7 @@ def _step(g: Array, h: Array, damping: float, hold_shape: bool) -> tuple[float, 
     return -g[0] / d0 - l10 * s1 - l20 * s2, s1, s2
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def _descend(y: Array, shares: Array, point: Array, greatest: float) -> float:
     """Move `point` to a minimum of the loss by Levenberg and Marquardt's rule; return the loss."""
     g, h, new_g, new_h = np.empty(3), np.empty((3, 3)), np.empty(3), np.empty((3, 3))
@@ -98,7 +99,7 @@ def _descend(y: Array, shares: Array, point: Array, greatest: float) -> float:
     return value
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def maximise(z: Array, shares: Array, gumbel: Array, greatest: float) -> Array:
     """(loc, scale, shape), `(3, m)`, of rows `z` of mean zero, from their Gumbel fits `(2, m)`.
 

@@ -7,9 +7,9 @@ chi-squared with one degree of freedom. That region's surface is traced along ra
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
+from windtail.core.compiled import cached
 from windtail.core.protocols import Array
 from windtail.core.resampling import TAIL
 from windtail.surrogates.arrays import effective_runs
@@ -63,7 +63,7 @@ def _climb(height: Callable[[Array], Array], direction: Array) -> float:
     return best
 
 
-@njit(cache=True, error_model="numpy")
+@cached(error_model="numpy")
 def _surface(z: Array, counts: Array, centre: Array, least: float, rays: Array) -> Array:
     """Where each ray, `(m, 3)`, leaves the region: Newton's method on the deviance's root."""
     points, g, h = np.empty_like(rays), np.empty(3), np.empty((3, 3))

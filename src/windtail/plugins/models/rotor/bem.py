@@ -19,6 +19,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from windtail.core.compiled import cached
 from windtail.core.protocols import Array
 from windtail.plugins.models.rotor.blade import Blade
 
@@ -109,7 +110,7 @@ def _inflow_angle(element: Any, polars: Array) -> float:
     return b
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@cached(nogil=True, error_model="numpy")
 def _solve_all(loads: Array, elements: Array, count: float, airfoils: Array, polars: Array) -> None:
     for run in range(elements.shape[1]):
         root, end = elements[0, run, 0], elements[0, run, -1]

@@ -9,6 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from windtail.core.compiled import cached
 from windtail.core.protocols import Array
 from windtail.plugins.models.rotor.turbine import (
     ARM,
@@ -210,7 +211,7 @@ def _turn(s: Any, step: Any) -> None:
         s.energy[i] += s.generator[i] * speed
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@cached(nogil=True, error_model="numpy")
 def _run(state: Array, wind: Array, table: Array, structure: Any, substeps: int) -> None:
     s, step = state[0], f32(DURATION / SAMPLES / substeps)
     smoothing = f32(1 - np.exp(-_FILTER * step))

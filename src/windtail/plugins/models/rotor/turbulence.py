@@ -9,9 +9,9 @@ The coherence depends on distance alone, so these series are uncorrelated, and e
 is Kaimal's times that harmonic's share of the coherence round the rotor.
 """
 
-import numba
 import numpy as np
 
+from windtail.core.compiled import cached
 from windtail.core.protocols import Array
 from windtail.core.streams import seeded_uniform
 
@@ -85,7 +85,7 @@ class Wind:
         return irfft(lines, SAMPLES, axis=0, norm="forward")
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@cached(nogil=True, error_model="numpy")
 def _fill(
     lines: Array, uniform: Array, spacing: Array, scale: Array, amplitudes: Array, phasors: Array
 ) -> None:
