@@ -6,7 +6,7 @@ import sys
 import types
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -40,7 +40,8 @@ _LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 class Option:
     name: str
     annotation: Any = Any
-    default: Any = REQUIRED
+    # As a plain default, this marker would make the class's own signature invalid.
+    default: Any = field(default_factory=lambda: REQUIRED)
 
     @property
     def alternatives(self) -> tuple[Any, ...]:
