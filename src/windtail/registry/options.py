@@ -74,7 +74,8 @@ class Option:
                 return adapter.validate_python((candidate,), strict=True)[0]
             except ValidationError:
                 continue
-        with suppress(ValueError, TypeError):  # As JSON, text can be an enum or a path.
+        # As JSON, text can be an enum or a path.
+        with suppress(ValueError, TypeError, NotImplementedError):
             return adapter.validate_json(json.dumps([value], allow_nan=False), strict=True)[0]
         raise StudyError(self._refusal(value))
 
