@@ -69,7 +69,7 @@ def _exceedance(result: Result, ax: Axes) -> None:
     level, probability = numbers(curve["level"]), numbers(curve["probability"])
     shown = probability > 0
     ax.semilogy(level[shown], probability[shown], color=BLUE, label="estimate")
-    limits = ax.get_ylim()
+    limits, left = ax.get_ylim(), ax.get_xlim()[0]
     if band := result.details.get("curve_band"):
         low, high = numbers(band["probability_low"]), numbers(band["probability_high"])
         ax.fill_between(
@@ -90,6 +90,7 @@ def _exceedance(result: Result, ax: Axes) -> None:
         )
     if result.pf:
         ax.axhline(result.pf, color=ORANGE, lw=1, label=f"answer: {words.probability(result.pf)}")
+    ax.set_xlim(left=left)
     ax.set_ylim(limits[0], min(limits[1], 1.0))
     ax.set_xlabel(label(question.get("response") or result.details.get("response", "level")))
     ax.set_ylabel("probability of exceedance")
