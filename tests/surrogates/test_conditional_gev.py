@@ -120,3 +120,13 @@ def test_finds_a_jump_and_invents_none():
 def test_refusals(X, y, message):
     with pytest.raises(wt.WindtailError, match=message):
         ConditionalGEV().fit(X, y)
+
+
+@pytest.mark.parametrize("scatter", [0, 1e-6, 1e-3])
+def test_a_response_with_almost_no_scatter_gets_no_heavy_tail(registry, scatter):
+    rng = np.random.default_rng(0)
+    X = 2 * rng.standard_normal((600, 1))
+    y = X[:, 0] + scatter * rng.standard_normal(600)
+    fitted = registry.create("surrogate", "conditional-gev").fit(X, y)
+    below, above = fitted.exceedance([[2.9], [3.1]], 3.0)
+    assert below < 1e-6 and above > 0.999

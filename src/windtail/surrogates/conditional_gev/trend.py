@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtail.core.protocols import Array
+from windtail.core.streams import seeded_normal
 from windtail.surrogates.arrays import location_and_scale
 from windtail.surrogates.conditional_gev.basis import Basis, find_jumps, splines
 from windtail.surrogates.conditional_gev.likelihood import GUMBEL, SKEWED_LOGISTIC, kernel_quantile
@@ -64,6 +65,11 @@ def robust_trend(X: Array, y: Array, weights: Array) -> Trend:
 def gev_trend(X: Array, y: Array, weights: Array, varying_shape: bool) -> Trend:
     """A GEV, started from the robust trend as a Gumbel that is wide enough for every run."""
     robust = robust_trend(X, y, weights)
+    least = _LEAST_SCALE * robust.spread
+    if np.median(robust.parameters(robust.designs(X))[1]) < 2 * least:
+        # With no scatter the likelihood rises with the shape for ever, so add the least there is.
+        y = y + 2 * least * seeded_normal(np.arange(1, len(y) + 1))
+        robust = robust_trend(X, y, weights)
     loc, scale, _ = robust.bases
     bases = (loc, scale, Basis(loc.splines, _SHAPE_TERMS if varying_shape else 0, reach=0.0))
     designs, z = _designs(bases, X), (y - robust.centre) / robust.spread
