@@ -16,9 +16,7 @@ class Normal:
     std: Parameter
 
     def from_normal(self, u: Array) -> Array:
-        x = self.std * u
-        x += self.mean  # In place: a fresh array would cost as much as the arithmetic.
-        return x
+        return self.std * u + self.mean
 
     def to_normal(self, x: Array) -> Array:
         return (x - self.mean) / self.std
@@ -28,8 +26,7 @@ class Lognormal(Normal):
     """`mean` and `std` are those of the logarithm."""
 
     def from_normal(self, u: Array) -> Array:
-        x = super().from_normal(u)
-        return np.exp(x, out=x)
+        return np.exp(super().from_normal(u))
 
     def to_normal(self, x: Array) -> Array:
         with np.errstate(divide="ignore"):
