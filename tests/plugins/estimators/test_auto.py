@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.integrate import quad
 from scipy.special import ndtr, ndtri
 from scipy.stats import norm
@@ -203,3 +204,12 @@ def test_direct_paths_keep_within_the_budget(study):
     result = wt.run(tables)
     assert result.model_calls == 6000
     assert result.pf == pytest.approx(1 - (1 - 0.02275) ** 10, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5])
+def test_a_surprised_check_is_followed_by_another(study, seed):
+    tables = study("y > 4", model=lambda u, v: u + 5 * np.exp(-(((v - 2) / 0.15) ** 2)))
+    result = wt.run(tables | {"estimator": "auto"}, seed=seed)
+    v = np.linspace(-8, 8, 20_001)
+    chance = stats.norm.sf(4 - 5 * np.exp(-(((v - 2) / 0.15) ** 2)))
+    assert result.pf == pytest.approx(np.average(chance, weights=stats.norm.pdf(v)), rel=0.1)

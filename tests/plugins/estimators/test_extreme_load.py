@@ -245,3 +245,13 @@ def test_example_matches_quadrature(example):
         return 0.9244 * (1 - (1 - np.exp(-z * z / 2)) ** 60) @ density / density.sum()
 
     assert holds(wt.run(example("extreme-load")).level_interval, level_of(curve, 3.8e-7))
+
+
+def test_a_clipped_load_is_doubtful(study, codes):
+    tables = study(
+        model=lambda u, seed: np.minimum(10 + u + 0.5 * stats.norm.ppf(seed / 2**31), 14.5),
+        question={"response": "y", "probability": 3.8e-7},
+        estimator={"use": "extreme-load", "budget": 1500},
+    )
+    result = wt.run(tables)
+    assert result.status == "doubtful" and "tied-values" in codes(result)

@@ -52,6 +52,8 @@ class Kriging:
     runs: how many training runs to make.
     """
 
+    takes_weights = False
+
     def __init__(
         self,
         trend: Literal["constant", "linear", "quadratic", "pce"] = "quadratic",
@@ -68,7 +70,9 @@ class Kriging:
     def minimum_runs(self, columns: int) -> int:
         return columns + 3 if self.trend == "pce" else 4
 
-    def fit(self, X: Any, y: Any, *, inputs: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, *, inputs: Any = None, sample_weight: Any = None) -> Self:
+        if sample_weight is not None and np.ptp(Sample.of(X, y, sample_weight).weights):
+            raise StudyError("kriging passes through its runs, so it cannot give them weights")
         self._fit = self._search(self._sample(X, y), built_inputs(inputs, self.host), None)
         return self
 

@@ -119,7 +119,8 @@ def warn_of_extremes(context: Context, population: Population) -> None:
     elif population.rare < RAREST and context.question.probability is None:
         context.warn(
             "no-failures",
-            f"No failure region with a probability above {RAREST:g} was found, but one may lie "
+            f"The search is thorough only down to a probability of {RAREST:g}, and found no "
+            "failure region above that, but one may lie "
             "between the runs. If you expected one, check the inequality and the "
             'units, or use "importance".',
         )

@@ -19,6 +19,7 @@ CHECK_RUNS = 36
 _FEWEST_CHECK_RUNS = 10
 _CHECKS = 3
 _MISJUDGED = 0.15
+_SURPRISE = 2.0
 _WIDEST_SHARE = 0.6
 _NOISIEST = 0.1
 _NEAR = 4.0
@@ -93,8 +94,11 @@ class CheckedLearning:
                 break
             before, check = population, _check(learner, population, n)
             population, converged = learner.learn(min(limit + size, self.budget))
+            # Errors far above its own may be the fringe of a feature that it has not found.
+            surprised = check.inflation > _SURPRISE and len(checks) + 1 < _CHECKS
             passed = (
                 converged
+                and not (surprised and len(learner.points) + size <= self.budget)
                 and check.misjudged <= _MISJUDGED
                 and check.inflation * before.share_in_doubt <= _WIDEST_SHARE
                 and max(p.noise / max(p.rare, RAREST) for p in (before, population)) <= _NOISIEST

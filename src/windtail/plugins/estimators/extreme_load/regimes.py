@@ -40,7 +40,9 @@ class Mixture(Problem):
             losses(part.kernel, part.shift, self.y, self.censored, ones, theta[k : k + 3])
             for part, k in ((self, 0), (self.usual, 3))
         ]
-        joint = np.array([own[0][0] + np.logaddexp(0, -odds), own[1][0] + np.logaddexp(0, odds)])
+        with np.errstate(invalid="ignore"):  # A step that overflows is refused just below.
+            prior = np.logaddexp(0, -odds), np.logaddexp(0, odds)
+        joint = np.array([own[0][0] + prior[0], own[1][0] + prior[1]])
         g, h = np.zeros((7, n)), np.zeros((7, 7, n))
         if not np.all(joint.min(axis=0) < 1e6) or theta[[2, 5]].min() < -0.6:
             return np.inf, g, h

@@ -74,6 +74,13 @@ def check_answer(context: Context, found: Answer, fit: LoadFit, loads: Loads, te
             f"The fit of {text} did not converge, as happens when a load is clipped, coarsely "
             'rounded or without scatter. Check the runs, or compare with "monte-carlo".',
         )
+    if (tied := np.count_nonzero(loads.y == loads.y.max())) >= 3:
+        context.warn(
+            "tied-values",
+            f"{tied:,} runs share the largest {text}, {loads.y.max():.6g}, so it is clipped or "
+            "coarsely rounded, and no fitted tail holds. Give the load before its limit, or use "
+            '"monte-carlo".',
+        )
     low, high = found.interval
     if context.question.probability is None:
         wide = np.ptp(ndtri(np.clip([low, high], 1e-300, 1 - 1e-9))) > _WIDEST_BETA
