@@ -29,7 +29,7 @@ def seconds(tables):
 
 
 def workers():
-    runs = size(120, 20)
+    runs = size(240, 20)
     serial = seconds(study(busy, runs, False))
     rows = [("serial", serial, "", "", "")]
     for executor in ("processes", "dask"):

@@ -49,8 +49,8 @@ class Dask:
         self._open.close()
 
     def _width(self) -> int:
-        """One more than the cluster's threads: none then waits, and a scaler sees a queue."""
-        return (self.address and self.workers) or sum(self._client.nthreads().values()) + 1
+        """Several for each thread: none then waits, and a cluster that scales sees a queue."""
+        return (self.address and self.workers) or max(4 * sum(self._client.nthreads().values()), 1)
 
     def _connect(self) -> Any:
         from distributed import Client, LocalCluster
