@@ -13,6 +13,7 @@ NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 MOMENTS = {"mean": 10, "std": 2}
 TAIL = {"loc": 1, "scale": 2, "shape": 0.1}
 DISTRIBUTIONS = {
+    "exponentiated-weibull": {"scale": 0.2, "shape": 0.7, "power": 8},
     **dict.fromkeys(["normal", "lognormal", "gumbel", "weibull", "gamma"], MOMENTS),
     "rayleigh": {"mean": 10},
     "exponential": {"mean": 10},

@@ -13,6 +13,11 @@ PEERS = [
     ({"dist": "lognormal", "log_mean": 1, "log_std": 0.4}, stats.lognorm(0.4, scale=np.e)),
     ({"dist": "gumbel", "loc": 3, "scale": 2}, stats.gumbel_r(3, 2)),
     ({"dist": "weibull", "scale": 11.28, "shape": 2.2}, stats.weibull_min(2.2, scale=11.28)),
+    ({"dist": "weibull", "scale": 3, "shape": 6, "loc": -1}, stats.weibull_min(6, -1, 3)),
+    (
+        {"dist": "exponentiated-weibull", "scale": 0.2, "shape": 0.7, "power": 8},
+        stats.exponweib(8, 0.7, scale=0.2),
+    ),
     ({"dist": "gamma", "scale": 2, "shape": 3}, stats.gamma(3, scale=2)),
     ({"dist": "rayleigh", "mean": 10}, stats.rayleigh(scale=10 * np.sqrt(2 / np.pi))),
     ({"dist": "exponential", "mean": 4}, stats.expon(scale=4)),
@@ -47,6 +52,33 @@ def test_mean_and_std_are_the_variables_own(inputs, dist, mean, cov):
     x = quantiles(inputs({"x": {"dist": dist, "mean": mean, "cov": cov}}), u)
     assert weights @ x == pytest.approx(mean, rel=1e-7)
     assert np.sqrt(weights @ (x - mean) ** 2) == pytest.approx(cov * mean, rel=1e-7)
+
+
+def test_a_weibull_with_a_location_by_its_own_moments(inputs, reference):
+    known = reference("contours")["closed_forms"]["weibull_location"]
+    table = {"dist": "weibull", "mean": known["mean"], "std": known["sd"], "loc": 0.8888}
+    built = inputs({"x": table})
+    assert quantiles(built, stats.norm.isf(1e-5)) == pytest.approx(known["x_exceeded_1e-5"])
+    assert stats.norm.sf(built.to_normal({"x": [10.0]})) == pytest.approx(known["P(X>10)"])
+    assert built.to_normal({"x": [0.8]}) == -np.inf
+    with pytest.raises(WindtailError, match="mean must be above loc, not 3"):
+        inputs({"x": table | {"loc": 4}})
+
+
+@pytest.mark.parametrize("power", [0.05, 1, 50])
+def test_an_exponentiated_weibull_far_into_both_tails(inputs, power):
+    table = {"dist": "exponentiated-weibull", "scale": "k", "shape": 30, "power": "p + 0 * k"}
+    built = inputs({"p": power, "k": {"dist": "uniform", "low": 1, "high": 3}, "x": table})
+    points = np.column_stack([np.zeros(5), [-20.0, -2.0, 0.0, 2.0, 30.0]])
+    values = built.from_normal(points)
+    np.testing.assert_allclose(built.to_normal(values), points, atol=1e-9)
+    # With H = (x / scale)^shape, P tends to H^power below, and 1 - P to power exp(-H) above.
+    log_h = 30 * np.log(values["x"] / 2)
+    assert np.log(power) - np.exp(log_h[-1]) == pytest.approx(stats.norm.logsf(30))
+    assert power * log_h[0] == pytest.approx(
+        stats.norm.logcdf(-20), rel=1e-2 if power > 1 else 1e-9
+    )
+    assert built.to_normal({"k": [2, 2], "x": [-1, np.inf]})[:, 1].tolist() == [-np.inf, np.inf]
 
 
 def test_parameter_meaning(inputs):

@@ -13,6 +13,7 @@ def windtail_distributions() -> Factories:
         "gev": f"{__name__}.closed_form.families:GEV",
         "gpd": f"{__name__}.closed_form.families:GPD",
         "weibull": f"{__name__}.closed_form.families:weibull",
+        "exponentiated-weibull": f"{__name__}.closed_form.families:ExponentiatedWeibull",
         "rayleigh": f"{__name__}.closed_form.families:rayleigh",
         "exponential": f"{__name__}.closed_form.families:exponential",
         "gamma": f"{__name__}.closed_form.families:gamma",

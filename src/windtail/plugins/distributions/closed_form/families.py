@@ -133,17 +133,18 @@ def gumbel(
 
 @dataclass(frozen=True)
 class Weibull:
-    """P(X > x) = exp(-(x / scale)^shape)."""
+    """P(X > x) = exp(-((x - loc) / scale)^shape)."""
 
     scale: Parameter
     shape: Parameter
+    loc: Parameter = 0.0
 
     def from_normal(self, u: Array) -> Array:
-        return self.scale * (-log_ndtr(-u)) ** (1 / self.shape)
+        return self.loc + self.scale * (-log_ndtr(-u)) ** (1 / self.shape)
 
     def to_normal(self, x: Array) -> Array:
         with np.errstate(over="ignore"):
-            return -ndtri_exp(-((np.maximum(x, 0) / self.scale) ** self.shape))
+            return -ndtri_exp(-((np.maximum(x - self.loc, 0) / self.scale) ** self.shape))
 
 
 def weibull(
@@ -152,13 +153,43 @@ def weibull(
     cov: Optional = None,
     scale: Optional = None,
     shape: Optional = None,
+    loc: Parameter = 0.0,
 ) -> Weibull:
-    """Weibull, by `mean` with `std` or `cov`, or by `scale` and `shape`."""
+    """Weibull above `loc`, by its own `mean` with `std` or `cov`, or by `scale` and `shape`."""
     if given := moments(mean, std, cov, scale=scale, shape=shape):
-        inverse = _inverse_shape(given[1] / positive("mean", given[0]))
-        scale, shape = given[0] / np.exp(special.gammaln(1 + inverse)), 1 / inverse
+        excess = given[0] - loc
+        require("mean", given[0], excess > 0, "above loc" if np.any(loc) else "above zero")
+        inverse = _inverse_shape(given[1] / excess)
+        scale, shape = excess / np.exp(special.gammaln(1 + inverse)), 1 / inverse
     assert scale is not None and shape is not None
-    return Weibull(positive("scale", scale), positive("shape", shape))
+    return Weibull(positive("scale", scale), positive("shape", shape), loc)
+
+
+class ExponentiatedWeibull:
+    """Exponentiated Weibull: P(X <= x) = (1 - exp(-(x / `scale`)^`shape`))^`power`."""
+
+    def __init__(self, scale: Parameter, shape: Parameter, power: Parameter) -> None:
+        self.scale, self.shape = positive("scale", scale), positive("shape", shape)
+        self.power = positive("power", power)
+
+    def from_normal(self, u: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            below = np.log(-log_ndtr(u)) - np.log(self.power)
+        return self.scale * np.exp(_complement(below) / self.shape)
+
+    def to_normal(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            above = self.shape * np.log(np.maximum(x, 0) / self.scale)
+        return ndtri_exp(-self.power * np.exp(_complement(above)))
+
+
+def _complement(y: Array) -> Array:
+    """ln(-ln(1 - P)) from y = ln(-ln P), with all its digits however near P is to 0 or to 1."""
+    with np.errstate(all="ignore"):
+        t = np.exp(y)
+        log_rest = np.where(t < np.log(2), np.log(-np.expm1(-t)), np.log1p(-np.exp(-t)))
+        # Where P or 1 - P is under e^-40, the first term of its series is exact to rounding.
+        return np.select([t > 40, y < -40], [-t, np.log(-y)], np.log(-log_rest))
 
 
 def rayleigh(mean: Parameter) -> Weibull:
