@@ -1,0 +1,82 @@
+"""Rainflow counting, exact and without bins, and the damage-equivalent load.
+
+The four-point rule is used, with the residue counted as half cycles. That gives the counts of ASTM
+E1049, as the `rainflow` package does. It is compiled here because that package is pure Python.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from windtail.numerics.arrays import Array
+from windtail.numerics.compiled import cached
+
+
+class Cycles(NamedTuple):
+    """Each cycle's range (not its amplitude), its mean, and its count: 1, or 0.5 in the residue."""
+
+    ranges: Array
+    means: Array
+    counts: Array
+
+
+def count_cycles(signal: Array) -> Cycles:
+    """The cycles of a finite signal, `(m,)`."""
+    return Cycles(*_count(np.ascontiguousarray(signal, dtype=float)))
+
+
+def equivalent_range(ranges: Array, counts: Array, slope: float, cycles: float) -> float:
+    """The range of which so many `cycles` do the same damage: (sum n S^m / cycles)^(1/m)."""
+    largest = ranges.max(initial=0.0)
+    if not largest:
+        return 0.0
+    # In units of the largest range, so that no power overflows.
+    return float(largest * (counts @ (ranges / largest) ** slope / cycles) ** (1 / slope))
+
+
+def equivalent_load(series: Array, slope: float, cycles: float) -> Array:
+    """The equivalent range of each series along the last axis; NaN where one is not finite."""
+    loads = np.full(series.shape[:-1], np.nan)
+    for index in np.ndindex(loads.shape):
+        if np.isfinite(series[index]).all():
+            ranges, _, counts = count_cycles(series[index])
+            loads[index] = equivalent_range(ranges, counts, slope, cycles)
+    return loads
+
+
+@cached(nogil=True)
+def _turning_points(signal: Array) -> Array:
+    """The peaks, the valleys and both ends. Equal neighbours count as one point."""
+    points = np.empty(len(signal))
+    if not len(signal):
+        return points
+    points[0] = previous = signal[0]
+    last, direction = 0, 0
+    for value in signal[1:]:
+        # Written without a branch, since a noisy signal turns too often for one to be predicted.
+        step = (value > previous) - (value < previous)
+        last += (step != 0) & (step != direction)
+        direction = step if step else direction
+        points[last] = previous = value
+    return points[: last + 1]
+
+
+@cached(nogil=True)
+def _count(signal: Array) -> tuple[Array, Array, Array]:
+    points = _turning_points(signal)
+    ranges, means, counts = np.empty(len(points)), np.empty(len(points)), np.ones(len(points))
+    found = held = 0  # The points that are still open are kept at the start of `points`.
+    for d in points:
+        while held >= 3:
+            a, b, c = points[held - 3], points[held - 2], points[held - 1]
+            if abs(b - c) > min(abs(a - b), abs(c - d)):
+                break
+            ranges[found], means[found] = abs(b - c), (b + c) / 2
+            found, held = found + 1, held - 2
+        points[held] = d
+        held += 1
+    for i in range(held - 1):
+        ranges[found] = abs(points[i + 1] - points[i])
+        means[found], counts[found] = (points[i + 1] + points[i]) / 2, 0.5
+        found += 1
+    return ranges[:found], means[:found], counts[:found]
