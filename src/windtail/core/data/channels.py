@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,8 @@ REDUCTIONS: dict[str, Callable[[Array], float]] = {
 _UNIT = re.compile(r"_?(\[[^][]*\]|\([^()]*\))$")
 # Tuned by judgement: the share of a step by which a time kept in 32 bits may fall short.
 _ROUNDING = 0.01
+# Derived: one missing row doubles a step, while times printed to half a step change it by less.
+_UNEVEN = 0.6
 
 
 def read_table(reader: Reader, path: Path) -> Table:
@@ -81,18 +84,43 @@ def find(table: Table, channel: str | int) -> str:
 
 def series(table: Table, key: str, skip: float = 0, until: float | None = None) -> Array:
     """A column's values from the time `skip` on, all finite. The record must reach `until`."""
-    start = 0
-    if skip or until is not None:
-        time = _time(table)
-        slack = _ROUNDING * (step := (time[-1] - time[0]) / max(len(time) - 1, 1))
-        if until is not None and time[-1] < until - step - slack:
-            raise StudyError(f"it is cut short: it ends at time {time[-1]:g}, before {until:g}")
-        start = int(np.searchsorted(time, skip - slack)) if skip else 0
-        if start == len(time):
-            raise StudyError(
-                f"it ends at time {time[-1]:g}, so skipping to {skip:g} leaves nothing"
-            )
-    return _finite(table, key, start)
+    start = _start(_time(table), skip, until) if skip or until is not None else 0
+    return finite(table, key, start)
+
+
+class Span(NamedTuple):
+    """The rows of a table from `start` on, which begin at the time `first`, a `step` apart."""
+
+    start: int
+    first: float
+    step: float
+
+
+def span(table: Table, skip: float = 0, until: float | None = None) -> Span:
+    """The rows from the time `skip` on, which must be evenly spaced and reach `until`."""
+    time = _time(table)
+    start = _start(time, skip, until)
+    if len(time := time[start:]) < 2:
+        raise StudyError(f"it has a single step from time {time[0]:g} on, which is no series")
+    steps, step = np.diff(time), (time[-1] - time[0]) / (len(time) - 1)
+    if (uneven := np.abs(steps - step) > _UNEVEN * step).any():
+        usual = np.median(steps)
+        row = int(np.abs(steps - usual).argmax() if usual else uneven.argmax())
+        raise StudyError(
+            f"it has a gap or an uneven step: the time goes from {time[row]:g} to "
+            f"{time[row + 1]:g}, where the usual step is {usual:g}"
+        )
+    return Span(start, float(time[0]), float(step))
+
+
+def _start(time: Array, skip: float, until: float | None) -> int:
+    slack = _ROUNDING * (step := (time[-1] - time[0]) / max(len(time) - 1, 1))
+    if until is not None and time[-1] < until - step - slack:
+        raise StudyError(f"it is cut short: it ends at time {time[-1]:g}, before {until:g}")
+    start = int(np.searchsorted(time, skip - slack)) if skip else 0
+    if start == len(time):
+        raise StudyError(f"it ends at time {time[-1]:g}, so skipping to {skip:g} leaves nothing")
+    return start
 
 
 def statistic(values: Array, reduction: str) -> float:
@@ -103,7 +131,8 @@ def statistic(values: Array, reduction: str) -> float:
     return value
 
 
-def _finite(table: Table, key: str, start: int = 0) -> Array:
+def finite(table: Table, key: str, start: int = 0) -> Array:
+    """A column from the row `start` on, as floats. Anything but a finite number is refused."""
     cells = cells_of(table, key)[start:]
     if cells.dtype.kind in "fiub":
         good = np.isfinite(cells)
@@ -119,12 +148,15 @@ def _finite(table: Table, key: str, start: int = 0) -> Array:
 
 
 def _time(table: Table) -> Array:
-    """The channel that is called time, or else the first."""
+    """The channel that is called time, or else the first. Dates count from the first row."""
     named = (key for key in table.columns if _UNIT.sub("", _folded(key)) == "time")
     key = next(named, next(iter(table.columns)))
-    time = _finite(table, key)
+    if (dates := cells_of(table, key)).dtype.kind == "M" and not np.isnat(dates).any():
+        time = (dates - dates[0]) / np.timedelta64(1, "s")
+    else:
+        time = finite(table, key)
     if (time[1:] < time[:-1]).any() or (len(time) > 1 and time[-1] == time[0]):
-        raise StudyError(f"`skip` and `until` need the time, but channel {key!r} does not rise")
+        raise StudyError(f"its time is needed, but channel {key!r} does not rise")
     return time
 
 
