@@ -27,6 +27,13 @@ class _Declared:
     """A million runs take about a second, and it leaves its arguments unchanged."""
     external: bool = False
     """Its runs come only from the store."""
+    series: Sequence[str] | None = None
+    """The outputs that are time series."""
+    step: float | None = None
+    """The seconds between their values, unless each run gives them as the output `TIME_STEP`."""
+    duration: float | None = None
+    """Their length in seconds."""
+    units: Mapping[str, str] | None = None
 
     @classmethod
     def by(cls, function: object) -> "_Declared":
@@ -65,7 +72,14 @@ class Model:
         """The name of a result that is a plain array."""
         self.vectorized = bool(declared.vectorized if vectorized is None else vectorized)
         self.cheap, self.external = bool(declared.cheap), bool(declared.external)
+        self.series, self.step, self.duration = declared.series, declared.step, declared.duration
         self._read_signature(declared)
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """Those of its outputs, as far as it knows them by now."""
+        units = _Declared.by(self.function).units
+        return units if isinstance(units, Mapping) else {}
 
     def _read_signature(self, declared: _Declared) -> None:
         try:
@@ -126,6 +140,8 @@ class Model:
             raise RunError("the model returned a tuple; return a dict, which names each output")
         is_table = isinstance(result, Mapping) or hasattr(result, "columns")
         given = dict(result) if is_table else {self.output: result}
+        if isinstance(result, Mapping):  # It may work out a large output only when asked.
+            given |= {name: result[name] for name in wanted if name in result}
         outputs = {}
         for name, value in given.items():
             try:

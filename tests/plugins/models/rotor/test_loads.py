@@ -77,3 +77,11 @@ def test_impossible_runs_give_nan_and_leave_the_others_alone():
     flap = RotorLoads()(u, 1, sigma, shear)["flap"]
     assert flap[0] == RotorLoads()(12, 1, 2)["flap"] and np.isnan(flap[1:-1]).all()
     assert 0 < flap[-1] < 2000
+
+
+def test_the_extremes_are_those_of_the_series_which_are_made_only_when_asked_for():
+    runs = RotorLoads()(np.array([8.0, 20.0, -1.0]), np.array([1, 2, 3]))
+    assert list(runs) == ["flap", "tip", "power"]
+    for name in ("flap", "tip"):
+        assert runs[f"{name}_series"].shape == (3, 600 / RotorLoads.step)
+        np.testing.assert_array_equal(runs[f"{name}_series"].max(axis=1), runs[name])

@@ -28,6 +28,8 @@ from windtail.plugins.models.rotor.turbulence import DURATION, HARMONICS, SAMPLE
 
 # Practical: a whole number of vector registers.
 LANES = 32
+# Tuned by judgement: steps between samples of the wind, which makes them a tenth of a second.
+SUBSTEPS = 5
 
 f32 = np.float32
 # Practical: in single precision, so that no arithmetic is widened.
@@ -54,7 +56,7 @@ _GAIN_HALVES, _DEGREE, _FEATHERED = f32(0.1099965), f32(np.radians(1)), f32(np.p
 _ROTOR = ("speed", "filtered", "integral", "pitch", "generator", "torque", "cos", "sin")
 _BLADE = ("flap", "edge", "flap_rate", "edge_rate", "flap_force", "edge_force")
 _SCRATCH = ("blade_cos", "blade_sin", "axis_cos", "axis_sin", "pitch_cos", "pitch_sin")
-_RECORD = ("most_flap", "most_tip", "most_flex", "energy")
+_RECORD = ("most_flap", "most_tip", "most_flex", "energy", "root", "tip")
 _STATE = np.dtype(
     [(name, f32, LANES) for name in (*_ROTOR, *_SCRATCH, *_RECORD, "size", "across", "along")]
     + [(name, f32, (BLADES, LANES)) for name in _BLADE]
@@ -64,11 +66,14 @@ _STATE = np.dtype(
 _compiled = numba.njit(error_model="numpy", forceinline=True)
 
 
-def simulate(turbine: Turbine, wind: Array, substeps: int = 5) -> tuple[Array, Array, Array]:
+def simulate(
+    turbine: Turbine, wind: Array, substeps: int = SUBSTEPS, history: Array | None = None
+) -> tuple[Array, Array, Array]:
     """Each lane's largest flap moment (Nm), largest in-plane tip deflection (m) and mean power (W).
 
     `wind` is `(SAMPLES, SERIES, LANES)`, and each sample is followed by `substeps` steps. A lane
-    whose blade bends by a third of its length, far beyond linear modes, gives NaN.
+    whose blade bends by a third of its length, far beyond linear modes, gives NaN. A `history` in
+    single precision, `(SAMPLES x substeps, 2, LANES)`, gets the moment and the deflection.
     """
     state = np.zeros(1, _STATE)
     start = wind[-_RUN_IN, 0]
@@ -79,7 +84,8 @@ def simulate(turbine: Turbine, wind: Array, substeps: int = 5) -> tuple[Array, A
     state["cos"], state["most_flap"] = 1, -np.inf
     flap, edge, *rest = turbine.structure
     single = Structure(Mode(*f32(flap)), Mode(*f32(edge)), *f32(rest))  # type: ignore[arg-type,misc]
-    _run(state, wind.reshape(SAMPLES, -1), turbine.loads.ravel(), single, substeps)
+    history = np.empty((0, 2, LANES), f32) if history is None else history
+    _run(state, wind.reshape(SAMPLES, -1), turbine.loads.ravel(), single, substeps, history)
     end = state[0]
     sound = (end["most_flex"] < LENGTH / 3) & np.isfinite(end["flap"] + end["edge"]).all(axis=0)
     results = end["most_flap"], end["most_tip"], end["energy"] / (SAMPLES * substeps)
@@ -185,8 +191,9 @@ def _deflect(s: Any, blade: int, structure: Any, step: Any, ramp: Any) -> None:
         root += structure.weight * falling * s.pitch_sin[i]
         root -= flap.root_inertia * x_force * twist_cos - edge.root_inertia * y_force * twist_sin
         if blade == 0:
+            s.root[i], s.tip[i] = root, abs(x * sin + y * cos)
             s.most_flap[i] = _larger(root, s.most_flap[i])
-            s.most_tip[i] = _larger(abs(x * sin + y * cos), s.most_tip[i])
+            s.most_tip[i] = _larger(s.tip[i], s.most_tip[i])
         s.most_flex[i] = _larger(abs(x) + abs(y), s.most_flex[i])
         x_rate, y_rate = x_rate + step * x_force, y_rate + step * y_force
         s.flap_force[blade, i], s.edge_force[blade, i] = x_force, y_force
@@ -216,7 +223,9 @@ def _turn(s: Any, step: Any) -> None:
 
 
 @cached(nogil=True, error_model="numpy")
-def _run(state: Array, wind: Array, table: Array, structure: Any, substeps: int) -> None:
+def _run(
+    state: Array, wind: Array, table: Array, structure: Any, substeps: int, history: Array
+) -> None:
     s, step = state[0], f32(DURATION / SAMPLES / substeps)
     smoothing = f32(1 - np.exp(-_FILTER * step))
     for sample in range(-_RUN_IN, SAMPLES):
@@ -235,3 +244,7 @@ def _run(state: Array, wind: Array, table: Array, structure: Any, substeps: int)
                 _look_up(s, table)
                 _deflect(s, blade, structure, step, ramp)
             _turn(s, step)
+            if sample >= 0 and len(history):
+                row = sample * substeps + substep
+                for i in range(LANES):
+                    history[row, 0, i], history[row, 1, i] = s.root[i], s.tip[i]
