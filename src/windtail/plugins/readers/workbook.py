@@ -5,7 +5,6 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from datetime import date, time
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,10 +12,9 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from windtail.core.data.tables.cells import Grid, is_value
-from windtail.core.data.tables.columns import Spelling, tabulate
-from windtail.core.data.tables.decoding import plain
+from windtail.core.data.tables.columns import Spelling, cell_text, tabulate
 from windtail.core.data.tables.layout import SEARCHED_ROWS, Head, data_rows
-from windtail.core.data.tables.numerals import EITHER, Mark
+from windtail.core.data.tables.numerals import Mark
 from windtail.core.errors import StudyError, WindtailError, show_exception, unknown
 from windtail.core.protocols import Table
 
@@ -135,7 +133,7 @@ def _rows(sheet: Any, source: Any, spelling: Spelling) -> Iterator[tuple[int, li
     formulas = enumerate(_values(source), 1)
     rows, width = [], 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
-        texts = [_text(cell.value, spelling) for cell in cells]
+        texts = [cell_text(cell.value, spelling) for cell in cells]
         # A formula whose saved value is empty text has the type "str", and is a missing value.
         blank = [j for j, c in enumerate(cells) if c.value is None and c.data_type != "str"]
         if blank:
@@ -152,13 +150,3 @@ def _rows(sheet: Any, source: Any, spelling: Spelling) -> Iterator[tuple[int, li
                 "only the table in it."
             )
     return enumerate((row + [""] * (width - len(row)) for row in rows), 1)
-
-
-def _text(value: Any, spelling: Spelling) -> str:
-    """A cell as text that reads back exactly, and in one way only."""
-    if isinstance(value, float):
-        text = repr(value)
-        return (text + "0" * bool(EITHER.fullmatch(text))).replace(".", spelling.decimal or ".")
-    if isinstance(value, date | time):
-        return value.isoformat().removesuffix("T00:00:00")
-    return "" if value is None else plain(str(value))

@@ -22,14 +22,16 @@ _SYMBOL_LENGTH = 2
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One file, with the keys of its `[data]` table that are not its reader's."""
+    """One file or table in memory, with those keys of its `[data]` that are not its reader's."""
 
     keys: Mapping[str, Any]
     table: Table
+    name: str = "the table"
+    """What messages call it, if it has no file."""
 
     @property
     def file(self) -> str:
-        return str(self.keys["file"])
+        return str(self.keys.get("file", self.name))
 
     def __len__(self) -> int:
         return len(next(iter(self.table.columns.values())))

@@ -1,6 +1,6 @@
-"""The study's `[data]`: files, through their readers, to finished runs."""
+"""The study's `[data]`: files through their readers, or tables in memory, to finished runs."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,9 @@ import numpy as np
 from windtail.core.data.channels import read_table
 from windtail.core.data.outliers import outlying_rows
 from windtail.core.data.runs import Runs
+from windtail.core.data.tables.columns import Spelling
+from windtail.core.data.tables.frames import frame_table, outline, time_index
+from windtail.core.data.tables.numerals import Mark
 from windtail.core.errors import StudyError, at
 from windtail.core.paths import within
 from windtail.core.protocols import Array
@@ -26,6 +29,11 @@ from windtail.registry.study.data_rows import (
 from windtail.registry.study.data_where import left_out
 
 _KEYS = {"file": Path, "columns": dict[str, str], "where": str, "weight": str, "time": str}
+_SPELLING_KEYS = {
+    "decimal": Mark | None,
+    "date_format": str | None,
+    "missing": list[float | str] | None,
+}
 # Derived: the years 1950 and 2100, as a spreadsheet counts days.
 _SERIAL_DAYS = (18_264, 73_051)
 
@@ -38,24 +46,85 @@ def build_runs(
     inputs: Collection[str] = (),
     required: Collection[str] = (),
 ) -> Runs:
+    """The runs in `[data]`: `read_sources`, and then `runs_from`."""
+    return runs_from(read_sources(section, builder), wanted, cautions, inputs, required)
+
+
+def read_sources(section: Any, builder: Builder) -> list[Source]:
+    """The tables of `[data]`, aligned: a row of one is the same run as that row of the others."""
+    tables = section if isinstance(section, list | tuple) else [section]
+    if not tables or not all(isinstance(table, Mapping) for table in tables):
+        raise StudyError(
+            'it must be a table with file = "runs.csv", or a list of such tables. In Python, give '
+            'a DataFrame as {"table": frame}'
+        )
+    timed = any("time" in table for table in tables)
+    sources = []
+    for number, table in enumerate(tables, 1):
+        name = f"table {number}" if len(tables) > 1 else "the table"
+        if not timed and (index := time_index(table.get("table"))):
+            table, timed = {**table, "time": index}, True
+        sources.append(_take(table, name) if _in_memory(table) else _read(table, builder))
+    if len({len(source) for source in sources}) > 1:
+        sizes = ", ".join(f"{source.file} has {len(source):,}" for source in sources)
+        raise StudyError(f"files are joined by row, but their rows differ in number: {sizes}")
+    return sources
+
+
+def runs_from(
+    sources: Sequence[Source],
+    wanted: Collection[str],
+    cautions: list[Caution],
+    inputs: Collection[str] = (),
+    required: Collection[str] = (),
+) -> Runs:
     """The mapped columns, and any whose header is among the `wanted` names.
 
     `inputs` are the wanted names that the study defines itself, and so could do without a column,
     unless they are `required`.
     """
-    tables = section if isinstance(section, list | tuple) else [section]
-    if not tables or not all(isinstance(table, Mapping) for table in tables):
-        raise StudyError('it must be a table with file = "runs.csv", or a list of such tables')
-    sources = [_read(table, builder) for table in tables]
-    if len({len(source) for source in sources}) > 1:
-        sizes = ", ".join(f"{source.file} has {len(source):,}" for source in sources)
-        raise StudyError(f"files are joined by row, but their rows differ in number: {sizes}")
     for source in sources:
         cautions += [Caution("data-read", f"{source.file}: {n}", False) for n in source.table.notes]
     names = Names(sources, wanted, inputs, cautions)
     for name in required:
         names.require(name)
     return _runs(names, wanted, selected_rows(names, cautions), cautions)
+
+
+def without_values(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A study as a result records it: a table in memory is given by its columns' shapes."""
+    recorded = dict(tables)
+    if "data" in tables:
+        recorded["data"] = _outlined(tables["data"])
+    if isinstance(variants := tables.get("compare"), list | tuple):
+        recorded["compare"] = [without_values(v) if isinstance(v, Mapping) else v for v in variants]
+    return recorded
+
+
+def _outlined(section: Any) -> Any:
+    if isinstance(section, list | tuple):
+        return [_outlined(table) for table in section]
+    if isinstance(section, Mapping) and hasattr(section.get("table"), "items"):
+        return {**section, "table": outline(section["table"])}
+    return section
+
+
+def _in_memory(section: Mapping[str, Any]) -> bool:
+    """Beside `file`, a name or a number under `table` is an option of the file's reader."""
+    if "file" in section and isinstance(section.get("table"), str | int):
+        return False
+    return "table" in section
+
+
+def _take(section: Mapping[str, Any], name: str) -> Source:
+    """A table in memory. Of a reader's options it takes those that say how values are spelled."""
+    if "file" in section:
+        raise StudyError("`table` stands in place of `file`; give one of them")
+    keys = checked({k: section[k] for k in section if k != "table"}, _KEYS | _SPELLING_KEYS)
+    spelling = Spelling(**{key: keys.pop(key, None) for key in _SPELLING_KEYS})
+    with at(name):
+        table = frame_table(section["table"], spelling)
+    return Source(keys, table, name)
 
 
 def _read(section: Mapping[str, Any], builder: Builder) -> Source:

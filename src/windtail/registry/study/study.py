@@ -31,6 +31,8 @@ _RIVALS = {
     "return_period": ("probability",),
     "horizon": ("block", "period"),
     "period": ("horizon",),
+    "file": ("table",),
+    "table": ("file",),
 }
 
 
@@ -162,8 +164,9 @@ def merged(old: Any, new: Any) -> Any:
     if any(kind in new and kind not in old for kind in ("failure", "response")):
         return new
     dropped = {rival for key in new for rival in _RIVALS.get(key, ())}
+    dropped |= new.keys() & {"table"}  # Two tables of data must not mix their columns.
     kept = {key: value for key, value in old.items() if key not in dropped}
-    return kept | {key: merged(old.get(key), value) for key, value in new.items()}
+    return kept | {key: merged(kept.get(key), value) for key, value in new.items()}
 
 
 def _named(study: Study) -> dict[str, Any]:

@@ -38,7 +38,7 @@ from windtail.core.results.result import Result
 from windtail.registry.catalog import Registry
 from windtail.registry.options import Option
 from windtail.registry.study.builder import Builder, Built
-from windtail.registry.study.data_table import build_runs
+from windtail.registry.study.data_table import build_runs, without_values
 from windtail.registry.study.execution_table import build_evaluator, build_execution, unused_inputs
 from windtail.registry.study.inputs_table import build_inputs
 from windtail.registry.study.question_table import build_question
@@ -221,7 +221,7 @@ class Pipeline:
         return {
             "store": self.store and {"model": self.store.identity, "reused": self.store.reused},
             "seed": self.seed,
-            "study": self.tables,
+            "study": without_values(self.tables),
             "versions": {"python": platform.python_version(), **_versions()},
             "plugins": list(self.builder.used.values()),
         }

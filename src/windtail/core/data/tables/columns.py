@@ -2,15 +2,25 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, time
+from typing import Any
 
 import numpy as np
 
 from windtail.core.data.tables.cells import Grid, unit_in
 from windtail.core.data.tables.dates import dates
+from windtail.core.data.tables.decoding import plain
 from windtail.core.data.tables.layout import Heading
-from windtail.core.data.tables.numerals import CellError, Mark, decimal_mark, numbers, shown_mark
+from windtail.core.data.tables.numerals import (
+    EITHER,
+    CellError,
+    Mark,
+    decimal_mark,
+    numbers,
+    shown_mark,
+)
 from windtail.core.errors import shorten
 from windtail.core.protocols import Array, Table
 
@@ -35,15 +45,28 @@ def tabulate(
     """The table in `rows`. A column that cannot be read becomes one of its `problems`."""
     lines = grid.lines[rows]
     texts, units, problems = _named(grid, heading, rows)
+    columns, refused = interpreted(texts, spelling, lambda row: f"line {lines[row]}")
+    return Table(columns, units, lines, problems | refused, notes)
+
+
+def interpreted(
+    given: Mapping[str, Array], spelling: Spelling, place: Callable[[int], str]
+) -> tuple[dict[str, Array], dict[str, str]]:
+    """Columns of text cells as numbers or dates, and the problem of each that cannot be read.
+
+    A column may hold numbers or dates already. `place` says where a row is.
+    """
+    texts = {name: cells for name, cells in given.items() if cells.dtype.kind == "T"}
     for cells in texts.values():
         for code in spelling.missing or ():
             cells[cells == str(code)] = ""
-    columns: dict[str, Array] = {}
+    columns = {name: cells for name, cells in given.items() if cells.dtype.kind == "M"}
+    problems = {}
 
     def refuse(name: str, error: CellError) -> None:
-        value = shorten(texts[name][error.row])
-        problems[name] = f"line {lines[error.row]}: column {name!r} holds {value}, {error}"
-        columns[name] = texts[name].astype(object)
+        value = shorten(str(given[name][error.row]))
+        problems[name] = f"{place(error.row)}: column {name!r} holds {value}, {error}"
+        columns[name] = given[name].astype(object)
 
     for name, cells in texts.items():
         try:
@@ -53,13 +76,36 @@ def tabulate(
             refuse(name, error)
     marks = {name: shown_mark(cells) for name, cells in texts.items() if name not in columns}
     shown = {mark for mark in marks.values() if mark}
-    for name, own in marks.items():
+    for name in [name for name in given if name not in columns]:
+        values = given[name]
         try:
-            mark = spelling.decimal or decimal_mark(texts[name], own, shown, spelling.commas_split)
-            columns[name] = _without_codes(numbers(texts[name], mark), spelling.missing)
+            if name in texts:
+                own, commas = marks[name], spelling.commas_split
+                values = numbers(
+                    values, spelling.decimal or decimal_mark(values, own, shown, commas)
+                )
+            columns[name] = _without_codes(values, spelling.missing)
         except CellError as error:
             refuse(name, error)
-    return Table({name: columns[name] for name in texts}, units, lines, problems, notes)
+    return {name: columns[name] for name in given}, problems
+
+
+def cell_text(value: Any, spelling: Spelling) -> str:
+    """A value as text that reads back exactly, and in one way only."""
+    if isinstance(value, float):
+        text = repr(value)
+        return (text + "0" * bool(EITHER.fullmatch(text))).replace(".", spelling.decimal or ".")
+    if isinstance(value, date | time):
+        return value.isoformat().removesuffix("T00:00:00")
+    return "" if value is None else plain(str(value))
+
+
+def repeated_name(name: str, first: int, second: int) -> str:
+    """The problem of a header that two columns have, given their positions from 0."""
+    return (
+        f"columns {first + 1} and {second + 1} are both called {name!r}. Rename one, or ask for "
+        f"'column {second + 1}'"
+    )
 
 
 def _named(
@@ -78,10 +124,7 @@ def _named(
             continue
         if name and repeats[name] > 1:
             if name in texts and not (texts[name] == cells).all():
-                problems[name] = (
-                    f"columns {headers.index(name) + 1} and {j + 1} are both called {name!r}. "
-                    f"Rename one, or ask for 'column {j + 1}'"
-                )
+                problems[name] = repeated_name(name, headers.index(name), j)
             texts.setdefault(name, cells)
             name = ""
         name = name or f"column {j + 1}"
