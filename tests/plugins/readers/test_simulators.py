@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import windtail as wt
-from windtail.core.data.channels import find, series
+from windtail.core.data.channels import find, read_table, series
 from windtail.core.errors import StudyError
 
 REGISTRY = wt.Registry()
@@ -95,6 +95,22 @@ def test_every_binary_format(load, kind):
         "Edge": [0, 15, 20],
     }
     assert table.units["Flap"] == "kN·m"
+
+
+def test_only_the_channels_that_are_used_are_unpacked(tmp_path):
+    codes = np.random.default_rng(0).integers(-9999, 9999, (4000, 200)).astype("<i2")
+    head = struct.pack("<h2i2d400fi", 2, 200, 4000, 0, 0.1, *[2] * 200, *[0] * 200, 0)
+    words = ["Time", *(f"C{i}" for i in range(1, 201)), *["(-)"] * 201]
+    path = tmp_path / "a.outb"
+    path.write_bytes(head + "".join(w.ljust(10) for w in words).encode() + codes.tobytes())
+    tracemalloc.start()
+    try:
+        table = read_table(READERS["outb"], path)
+        assert all(name in table.columns for name in words[:201])
+        assert channel(table, "c7") == channel(table, 7) == (codes[:, 6] / 2).tolist()
+        assert tracemalloc.get_traced_memory()[1] < 1.5 * codes.nbytes  # All of them take 5 times.
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("scale", [np.nan, 0, np.inf])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windtail.core.data.tables.record import RecordColumns
 from windtail.core.errors import StudyError, blaming, shorten, unknown
 from windtail.core.protocols import Array, Reader, Table
 
@@ -32,7 +33,10 @@ def read_table(reader: Reader, path: Path) -> Table:
         table = reader.read(path)
         if not isinstance(table, Table):
             table = Table({name: np.asarray(column) for name, column in dict(table).items()})
-        lengths = {len(column) for column in table.columns.values()}
+        if isinstance(table.columns, RecordColumns):
+            lengths = {table.columns.rows}
+        else:
+            lengths = {len(column) for column in table.columns.values()}
     if len(lengths) != 1 or 0 in lengths:
         raise StudyError("it has no rows, or its columns differ in length")
     return table
@@ -162,6 +166,8 @@ def _time(table: Table) -> Array:
 
 def _in_file_order(table: Table) -> list[str]:
     """Without the extra names in a text table: a repeated one's, and a date joined to a time."""
+    if isinstance(table.columns, RecordColumns):
+        return list(table.columns)
     keys: list[str] = []
     for key, column in table.columns.items():
         again = keys and key == f"column {len(keys)}"

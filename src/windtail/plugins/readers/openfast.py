@@ -1,13 +1,14 @@
 """OpenFAST's and FAST's output, as text or binary."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from windtail.core.data.tables.decoding import read_text
-from windtail.core.data.tables.record import Steps, as_table, text_steps
+from windtail.core.data.tables.record import Packed, Steps, as_table, text_steps
 from windtail.core.data.tables.text import TextTable
 from windtail.core.errors import StudyError
 from windtail.core.protocols import Array, Table
@@ -103,7 +104,7 @@ def _table(fields: _Fields) -> Table:
     first, second = fields.take("a header", "f8", 2)
     stated = f"the {channels:,} channels that its header states"
     if kind != _UNPACKED:
-        scales, offsets = fields.take(stated, "f4", 2 * channels).reshape(2, -1, 1).astype(float)
+        scales, offsets = fields.take(stated, "f4", 2 * channels).reshape(2, -1).astype(float)
     fields.take("its description", "u1", int(fields.take("a header", "i4")[0]))
     stored, size = ("f8", 8) if kind == _UNPACKED else ("i2", 2)
     fields.expect(
@@ -112,25 +113,30 @@ def _table(fields: _Fields) -> Table:
     )
     names = fields.texts(stated, width, channels + 1)
     units = [_bare_unit(unit) for unit in fields.texts(stated, width, channels + 1)]
-    values = np.empty((channels + 1, steps))
     if kind == _PACKED_TIME:
-        values[0] = (fields.take("its times", "i4", steps) - second) / first
+        time = (fields.take("its times", "i4", steps) - second) / first
     else:
-        values[0] = first + second * np.arange(steps)
-    values[1:] = fields.take("its values", stored, steps * channels).reshape(steps, -1).T
+        time = first + second * np.arange(steps)
+    codes = fields.take("its values", stored, steps * channels).reshape(steps, -1)
+    if kind == _UNPACKED:
+        scales, offsets = np.ones(channels), np.zeros(channels)
     faults = {}
-    if not np.isfinite(values[0]).all() or (steps > 1 and values[0, -1] <= values[0, 0]):
+    if not np.isfinite(time).all() or (steps > 1 and time[-1] <= time[0]):
         faults[0] = "is damaged: its times do not rise"
-    if kind != _UNPACKED:
-        values[1:] -= offsets
-        values[1:] /= scales
-        for i in np.flatnonzero(~np.isfinite(scales + offsets) | (scales == 0)).tolist():
-            faults[i + 1] = (
-                f"cannot be unpacked: its scale is {scales[i, 0]:g} and its offset is "
-                f"{offsets[i, 0]:g}"
-            ).replace("nan", "NaN")
-    values[list(faults)] = np.nan
+        time[:] = np.nan
+    for i in np.flatnonzero(~np.isfinite(scales + offsets) | (scales == 0)).tolist():
+        faults[i + 1] = (
+            f"cannot be unpacked: its scale is {scales[i]:g} and its offset is {offsets[i]:g}"
+        ).replace("nan", "NaN")
+        scales[i] = np.nan
+    values = Packed(partial(_channel, time, codes, scales, offsets), (channels + 1, steps))
     return as_table(Steps(values, faults), names, units)
+
+
+def _channel(time: Array, codes: Array, scales: Array, offsets: Array, index: int) -> Array:
+    if index == 0:
+        return time
+    return (codes[:, index - 1].astype(float) - offsets[index - 1]) / scales[index - 1]
 
 
 def _decoded(raw: bytes) -> str:

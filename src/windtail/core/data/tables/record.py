@@ -1,7 +1,7 @@
 """A simulator's record as a table: channels whose names may repeat, and steps written as text."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,12 +15,49 @@ _LISTED = 6
 
 
 @dataclass(frozen=True)
+class Packed:
+    """Values, `(channels, steps)`, still as the file stores them. `unpack` gives one channel."""
+
+    unpack: Callable[[int], Array]
+    shape: tuple[int, int]
+
+    def __getitem__(self, index: int) -> Array:
+        with np.errstate(all="ignore"):
+            return self.unpack(index)
+
+
+@dataclass(frozen=True)
 class Steps:
     """Values, `(channels, steps)`; why a channel cannot be used, by index; each step's line."""
 
-    values: Array
+    values: Array | Packed
     faults: Mapping[int, str] = field(default_factory=dict)
     lines: Array | None = None
+
+
+class RecordColumns(Mapping[str, Array]):
+    """A record's columns, each `rows` long. One is unpacked when it is first asked for, since a
+    file has hundreds and a study uses a few."""
+
+    def __init__(self, keys: Sequence[str], values: Array | Packed) -> None:
+        self.rows = values.shape[1]
+        self._indices = dict(zip(keys, range(values.shape[0]), strict=True))
+        self._values = values
+        self._unpacked: dict[str, Array] = {}
+
+    def __getitem__(self, key: str) -> Array:
+        if key not in self._unpacked:
+            self._unpacked[key] = self._values[self._indices[key]]
+        return self._unpacked[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._indices
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._indices)
+
+    def __len__(self) -> int:
+        return len(self._indices)
 
 
 def as_table(
@@ -46,7 +83,7 @@ def as_table(
                 f"{', '.join(listed)}{', ...' * (len(shared) > _LISTED)}"
             )
     known = {key: unit for key, unit in zip(keys, units, strict=True) if unit}
-    return Table(dict(zip(keys, steps.values, strict=True)), known, steps.lines, problems)
+    return Table(RecordColumns(keys, steps.values), known, steps.lines, problems)
 
 
 def text_steps(text: str, channels: int, first_line: int = 1) -> Steps:
