@@ -26,6 +26,9 @@ T = TypeVar("T")
 Values = dict[str, Array]
 Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
 """`with progress(label, total) as advance`; the total is None where it is not known."""
+TIME_STEP = "time step"
+"""The output that gives the seconds between the values of a model's series. With its space, it
+cannot be a name of the user's."""
 
 
 @runtime_checkable

@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 import windtail as wt
 from windtail.core.errors import RunError, StudyError
 from windtail.core.execution.identity import fingerprint
+from windtail.core.protocols import TIME_STEP
 from windtail.plugins.models.command.template import fill, names_in
 from windtail.registry.study.builder import Builder
 
@@ -133,6 +134,24 @@ def test_reductions_after_the_start_up(command):
     for more, message in (({"skip": 0}, "holds NaN"), ({"until": 4}, "cut short")):
         with pytest.raises(RunError, match=message):
             command(python(code), outputs={"y": outputs["f_max"] | more})(u=1.0)
+
+
+def test_series_come_with_their_step_and_units(command):
+    def model(times, **second):
+        text = "Time F\\n(s) (N)\\n" + "".join(f"{t} {{{{u}}}}{t}\\n" for t in times)
+        code = f"open('a.out', 'w').write('{text}')"
+        one = {"file": "a.out", "channel": "F", "reduction": "series", "skip": 2}
+        return command(python(code), outputs={"f": one, "g": one | second})
+
+    even = model([0, 2, 4, 6], reduction="max")
+    assert (even.series, even.outputs, even.units) == (("f",), ("f", "g", TIME_STEP), {})
+    run = even(u=1.0)
+    assert (run["f"].tolist(), run["g"], run[TIME_STEP]) == ([1.02, 1.04, 1.06], 1.06, 2)
+    assert even.units == {"f": "N", "g": "N"} and command().series == ()
+    with pytest.raises(RunError, match="f has 3 values 2 s apart and g has 4"):
+        model([0, 2, 4, 6], skip=0)(u=1.0)
+    with pytest.raises(RunError, match="a.out: .*step"):
+        model([0, 2, 4, 6, 9])(u=1.0)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from windtail.core.errors import RunError, StudyError, WindtailError, at, shorten
-from windtail.core.protocols import Host
+from windtail.core.protocols import TIME_STEP, Array, Host
 from windtail.plugins.models.command.outputs import Outputs
 from windtail.plugins.models.command.processes import end_all, execute
 from windtail.plugins.models.command.programs import Call
@@ -33,7 +33,7 @@ class Command:
     commands: argument lists, run in turn with no shell, as in [["openfast", "case.fst"]].
       {{python}} is this Python, and {{study}} is the study's folder.
     outputs: by name, a file that holds one number, or a table of `file`, `channel`, `reduction`
-      (max, min, absmax, mean or std), `skip`, `until` and `reader`.
+      (max, min, absmax, mean, std or series), `skip`, `until` and `reader`.
     template: the folder to copy. Without one, each run starts in an empty folder.
     timeout: the seconds that one try may take, all its commands together.
     retries: how many more tries a failed run gets.
@@ -73,7 +73,8 @@ class Command:
         names = [*self.template.names, *(name for call in self.calls for name in call.names)]
         self.inputs = tuple(name for name in dict.fromkeys(names) if name not in (*PLACES, "seed"))
         self.stochastic = "seed" in names
-        self.outputs = tuple(outputs)
+        self.series, self.units = self.results.series, self.results.units
+        self.outputs = (*outputs, TIME_STEP) if self.series else tuple(outputs)
         if not self.inputs and not self.stochastic:
             raise StudyError(
                 "every run would be the same. Write an input's name in double braces, as in {{u}} "
@@ -84,7 +85,7 @@ class Command:
         calls = [call.identity() for call in self.calls]
         return "command", self.template.identity(), calls, self.results.identity()
 
-    def __call__(self, /, **values: Any) -> dict[str, float]:
+    def __call__(self, /, **values: Any) -> dict[str, float | Array]:
         with self.work.flag() as flag:
             tries = 0
             while True:
@@ -109,7 +110,7 @@ class Command:
         end_all(self.work.prefix)
         self.work.tidy([] if self.keep else stopped)
 
-    def _try(self, folder: Path, values: Mapping[str, Any], flag: Path) -> dict[str, float]:
+    def _try(self, folder: Path, values: Mapping[str, Any], flag: Path) -> dict[str, float | Array]:
         folder.mkdir()
         filling = {**values, **places(self.study)}
         with (folder / LOG).open("ab", buffering=0) as log:

@@ -1,4 +1,4 @@
-"""A run's outputs: which file holds each, and how it becomes one number."""
+"""A run's outputs: which file holds each, and how it becomes one number or a series."""
 
 import math
 from collections.abc import Mapping
@@ -6,16 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
-from windtail.core.data.channels import REDUCTIONS, find, read_table, series, statistic
+from windtail.core.data.channels import REDUCTIONS, find, read_table, series, span, statistic
 from windtail.core.data.tables.decoding import read_text
 from windtail.core.data.tables.numerals import fortran_number
 from windtail.core.errors import StudyError, at, check_keys, shorten, unknown
-from windtail.core.protocols import Host, Reader, Table
+from windtail.core.protocols import TIME_STEP, Array, Host, Reader, Table
 from windtail.core.question.expression import check_name
 from windtail.plugins.models.command.template import has_any
 
 _KEYS = ("file", "channel", "reduction", "skip", "until", "reader")
+_REDUCTIONS = (*REDUCTIONS, "series")
 _COMPANIONS = {".sel": ".dat", ".dat": ".sel"}
+# Tuned by judgement: the share of a step by which the ends of a run's series may differ, as times
+# are printed to a few digits.
+_DRIFT = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class Outputs:
                     usual = host.reader_name(PurePosixPath(output.file))
                     reader = usual if output.reader is None else output.reader
                     self.readers[name] = host.create("reader", reader)
+        self.series = tuple(n for n, output in self.outputs.items() if output.reduction == "series")
+        self.units: dict[str, str] = {}
 
     def files(self) -> set[str]:
         """Those that a run must write itself. HAWC2's come in pairs."""
@@ -54,9 +60,10 @@ class Outputs:
     def identity(self) -> Any:
         return {name: vars(output) for name, output in self.outputs.items()}
 
-    def read(self, folder: Path) -> dict[str, float]:
+    def read(self, folder: Path) -> dict[str, float | Array]:
         tables: dict[tuple[str, str], Table] = {}
-        values = {}
+        values: dict[str, float | Array] = {}
+        clocks: dict[str, tuple[int, float]] = {}
         for name, output in self.outputs.items():
             with at(output.file):
                 path = folder / output.file
@@ -68,9 +75,31 @@ class Outputs:
                 if (source := (output.file, repr(output.reader))) not in tables:
                     tables[source] = read_table(self.readers[name], path)
                 table = tables[source]
-                kept = series(table, find(table, output.channel), output.skip, output.until)
-                values[name] = statistic(kept, output.reduction)
+                key = find(table, output.channel)
+                kept = series(table, key, output.skip, output.until)
+                if unit := table.units.get(key):
+                    self.units[name] = unit
+                if name in self.series:
+                    values[name] = kept
+                    clocks[name] = len(kept), span(table, output.skip, output.until).step
+                else:
+                    values[name] = statistic(kept, output.reduction)
+        if clocks:
+            values[TIME_STEP] = _shared_step(clocks)
         return values
+
+
+def _shared_step(clocks: Mapping[str, tuple[int, float]]) -> float:
+    """The step of a run's series, from the number of values and the step of each."""
+    (first, (count, step)), *others = clocks.items()
+    for name, (own_count, own_step) in others:
+        if own_count != count or abs(own_step - step) * count > _DRIFT * step:
+            raise StudyError(
+                f"a run's series must share one step and one length, but {first} has {count:,} "
+                f"values {step:g} s apart and {name} has {own_count:,} values {own_step:g} s "
+                "apart. Give them the same `skip`, and their files the same output step"
+            )
+    return step
 
 
 def _checked(table: Mapping[str, Any]) -> _Output:
@@ -82,8 +111,8 @@ def _checked(table: Mapping[str, Any]) -> _Output:
             raise StudyError("channel is missing; only a file that holds one number needs none")
     elif not ((type(channel) is str and channel) or (type(channel) is int and channel >= 0)):
         raise StudyError(f"channel must be a name or an index from 0, not {shorten(channel)}")
-    if given.get("reduction", "max") not in list(REDUCTIONS):
-        raise StudyError(unknown("reduction", given["reduction"], REDUCTIONS))
+    if given.get("reduction", "max") not in _REDUCTIONS:
+        raise StudyError(unknown("reduction", given["reduction"], _REDUCTIONS))
     for key in given.keys() & {"skip", "until"}:
         value = given[key]
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
