@@ -150,8 +150,16 @@ def test_series_come_with_their_step_and_units(command):
     assert even.units == {"f": "N", "g": "N"} and command().series == ()
     with pytest.raises(RunError, match="f has 3 values 2 s apart and g has 4"):
         model([0, 2, 4, 6], skip=0)(u=1.0)
-    with pytest.raises(RunError, match="a.out: .*step"):
-        model([0, 2, 4, 6, 9])(u=1.0)
+    with pytest.raises(RunError, match="uneven step"):
+        model([0, 1, 2, 3, 4, 5, 9])(u=1.0)
+
+
+def test_an_equivalent_load_has_one_cycle_a_second_unless_told(command):
+    # Two cycles of range u in 8 s.
+    code = "open('a.csv', 'w').write('Time,F\\n0,0\\n2,{{u}}\\n4,0\\n6,{{u}}\\n8,0\\n')"
+    load = {"file": "a.csv", "channel": "F", "reduction": "equivalent_load", "slope": 2}
+    run = command(python(code), outputs={"a": load, "b": load | {"cycles": 2}})(u=6.0)
+    assert run == pytest.approx({"a": 3, "b": 6})
 
 
 @pytest.mark.parametrize(
@@ -219,6 +227,8 @@ def test_programs_in_the_template_and_beside_the_study(command, tmp_path, progra
         ({"outputs": {"y": {"file": "a", "chanel": 1}}}, "Did you mean 'channel'"),
         ({"outputs": {"y": {"file": "a", "channel": 1, "reduction": "avg"}}}, "unknown reduction"),
         ({"outputs": {"y": {"file": "a", "channel": 1, "skip": "1 min"}}}, "skip must be"),
+        ({"outputs": {"y": {"file": "a", "channel": 1, "slope": 4}}}, "slope is only for"),
+        ({"outputs": {"y": {"file": "a", "channel": 1, "reduction": "equivalent_load"}}}, "slope"),
     ],
 )
 def test_refused_before_any_run(study, tmp_path, monkeypatch, options, message):

@@ -33,7 +33,8 @@ class Command:
     commands: argument lists, run in turn with no shell, as in [["openfast", "case.fst"]].
       {{python}} is this Python, and {{study}} is the study's folder.
     outputs: by name, a file that holds one number, or a table of `file`, `channel`, `reduction`
-      (max, min, absmax, mean, std or series), `skip`, `until` and `reader`.
+      (max, min, absmax, mean, std, series, or equivalent_load with its `slope` and `cycles`),
+      `skip`, `until` and `reader`.
     template: the folder to copy. Without one, each run starts in an empty folder.
     timeout: the seconds that one try may take, all its commands together.
     retries: how many more tries a failed run gets.

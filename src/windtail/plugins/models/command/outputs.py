@@ -14,8 +14,8 @@ from windtail.core.protocols import TIME_STEP, Array, Host, Reader, Table
 from windtail.core.question.expression import check_name
 from windtail.plugins.models.command.template import has_any
 
-_KEYS = ("file", "channel", "reduction", "skip", "until", "reader")
-_REDUCTIONS = (*REDUCTIONS, "series")
+_KEYS = ("file", "channel", "reduction", "skip", "until", "reader", "slope", "cycles")
+_REDUCTIONS = (*REDUCTIONS, "series", "equivalent_load")
 _COMPANIONS = {".sel": ".dat", ".dat": ".sel"}
 # Tuned by judgement: the share of a step by which the ends of a run's series may differ, as times
 # are printed to a few digits.
@@ -31,6 +31,20 @@ class _Output:
     until: float | None = None
     reader: Any = None
     """As the study gives it; None to go by the suffix."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _EquivalentLoad(_Output):
+    """A class of its own, as all of an output's fields are part of the model's identity."""
+
+    slope: float
+    cycles: float | None = None
+
+    def of(self, values: Array, table: Table) -> float:
+        from windtail.numerics.fatigue.rainflow import equivalent_load
+
+        cycles = self.cycles or (len(values) - 1) * span(table, self.skip, self.until).step
+        return float(equivalent_load(values, self.slope, cycles))
 
 
 class Outputs:
@@ -82,6 +96,8 @@ class Outputs:
                 if name in self.series:
                     values[name] = kept
                     clocks[name] = len(kept), span(table, output.skip, output.until).step
+                elif isinstance(output, _EquivalentLoad):
+                    values[name] = output.of(kept, table)
                 else:
                     values[name] = statistic(kept, output.reduction)
         if clocks:
@@ -115,13 +131,25 @@ def _checked(table: Mapping[str, Any]) -> _Output:
         raise StudyError(unknown("reduction", given["reduction"], _REDUCTIONS))
     for key in given.keys() & {"skip", "until"}:
         value = given[key]
-        is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        if not (is_number and 0 <= value < math.inf):
+        if not (_is_number(value) and value >= 0):
             raise StudyError(f"{key} must be a time in seconds, at least 0, not {shorten(value)}")
         given[key] = float(value)
     if given.get("skip", 0) > given.get("until", math.inf):
         raise StudyError("skip is later than until")
-    return _Output(**given)
+    fatigue = given.get("reduction") == "equivalent_load"
+    for key in sorted(given.keys() & {"slope", "cycles"}):
+        if not fatigue:
+            raise StudyError(f'{key} is only for reduction = "equivalent_load"')
+        if not (_is_number(given[key]) and given[key] > 0):
+            raise StudyError(f"{key} must be a number above 0, not {shorten(given[key])}")
+        given[key] = float(given[key])
+    if fatigue and "slope" not in given:
+        raise StudyError("slope is missing; it is the S-N curve's, such as 4 for steel")
+    return _EquivalentLoad(**given) if fatigue else _Output(**given)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _inside(file: Any) -> str:
