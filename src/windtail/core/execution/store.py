@@ -1,10 +1,11 @@
 """The run store: it answers a batch with finished runs, and keeps those that had to be made.
 
-`store_file` has the format, `store_keys` finds a run, and `store_settings` tells apart the runs of
-a function whose captured values have changed.
+`store_file` has the format, `store_series` compresses long outputs, `store_keys` finds a run, and
+`store_settings` tells apart the runs of a function whose captured values have changed.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,10 @@ from windtail.core.errors import PendingRuns
 from windtail.core.execution.attempts import Outcome, rows_of
 from windtail.core.execution.captured import Captured
 from windtail.core.execution.memory import Make
-from windtail.core.execution.store_file import Record, StoreFile
+from windtail.core.execution.store_file import LONGEST_IN_JSON, Record, StoreFile
 from windtail.core.execution.store_keys import by_rounded_key, rounded_keys, run_keys
 from windtail.core.execution.store_settings import Settings
-from windtail.core.protocols import Values
+from windtail.core.protocols import Array, Values
 
 
 class RunStore:
@@ -48,16 +49,19 @@ class RunStore:
         self._earlier: dict[bytes, bytes] | None = None
 
     def answer(self, batch: Values, n: int, wanted: Sequence[str], make: Make) -> Iterator[Outcome]:
-        """The stored runs first, then the rest, each committed as it finishes."""
+        """The stored runs first, then the rest, each committed as it finishes.
+
+        A long series is kept only if it is `wanted`. A run that is made again keeps those of its
+        stored outputs that it does not bring anew.
+        """
         if self._settings and not self._claimed:
             self.identity, self._claimed = self._settings.claim(), True
         keys = self.keys(batch, n)
-        found = self._find(batch, keys)
+        found = self._find(batch, keys, wanted)
         stored = np.array([run is not None and self._answers(run, wanted) for run in found])
         if len(rows := np.flatnonzero(stored)):
             self.reused += len(rows)
-            runs = [found[row] for row in rows]
-            yield Outcome(rows, {y: np.array([run[y] for run in runs], float) for y in wanted})
+            yield from _by_length(rows, found, wanted)
         if not len(missing := np.flatnonzero(~stored)):
             return
         if self.external:
@@ -68,10 +72,7 @@ class RunStore:
         first, self._has_run = not self._has_run, True
         for outcome in make(missing):
             if outcome.error is None:  # A run that raised may well succeed next time.
-                inputs = _records(rows_of(batch, outcome.rows), len(outcome.rows))
-                outputs = _records(outcome.outputs, len(outcome.rows))
-                own = (keys[row] for row in outcome.rows)
-                self.save(list(zip(own, inputs, outputs, strict=True)))
+                self.save(_to_keep(outcome, batch, keys, found, wanted))
             if first and self._settings:  # Not only on closing, since the study may be killed.
                 first = False
                 self._settings.forget_logs()
@@ -101,13 +102,13 @@ class RunStore:
             self._settings.forget_logs()
         self._file.close()
 
-    def _find(self, batch: Values, keys: Sequence[bytes]) -> list[Any]:
+    def _find(self, batch: Values, keys: Sequence[bytes], wanted: Sequence[str]) -> list[Any]:
         """Each run's stored outputs, or None.
 
         A run that an earlier study stored may differ by rounding, so that a store that was filled
         on another machine still answers. Their inputs are read once, on the first miss.
         """
-        found = self.fetch(keys)
+        found = self._file.fetch(keys, wanted)
         if len(found) < len(set(keys)):
             if self._earlier is None:
                 self._earlier = {}
@@ -118,6 +119,7 @@ class RunStore:
                 keys = [
                     key if key in found else self._earlier.get(near, key) for key, near in pairs
                 ]
+                # With all their series, since a run that is made again gets its exact key.
                 found |= self.fetch([key for key in keys if key not in found])
         return [found.get(key) for key in keys]
 
@@ -129,6 +131,37 @@ class RunStore:
             math.isfinite(run[y]) if isinstance(run[y], float) else np.isfinite(run[y]).all()
             for y in wanted
         )
+
+
+def _by_length(rows: Array, runs: Sequence[Record], wanted: Sequence[str]) -> Iterator[Outcome]:
+    """The stored `runs` at these rows: an outcome for each set whose series are equally long."""
+    alike = defaultdict(list)
+    for row in rows.tolist():
+        alike[tuple(getattr(runs[row][y], "shape", ()) for y in wanted)].append(row)
+    for own in alike.values():
+        outputs = {y: np.array([runs[row][y] for row in own], float) for y in wanted}
+        yield Outcome(np.array(own), outputs)
+
+
+def _to_keep(
+    outcome: Outcome,
+    batch: Values,
+    keys: Sequence[bytes],
+    found: Sequence[Record | None],
+    wanted: Sequence[str],
+) -> list[tuple[bytes, Record, Record]]:
+    """The key, inputs and outputs of each run in the outcome, with the outputs `found` for it."""
+    rows = outcome.rows.tolist()
+    columns = {
+        name: column.tolist() if column.ndim == 1 else column
+        for name, column in outcome.outputs.items()
+        if name in wanted or column[0].size <= LONGEST_IN_JSON
+    }
+    inputs = _records(rows_of(batch, outcome.rows), len(rows))
+    return [
+        (keys[row], inputs[i], (found[row] or {}) | {y: columns[y][i] for y in columns})
+        for i, row in enumerate(rows)
+    ]
 
 
 def _records(columns: Values, n: int) -> list[Record]:

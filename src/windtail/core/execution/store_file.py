@@ -5,25 +5,36 @@ handed out. Inputs and outputs are JSON objects, in which NaN and Infinity may s
 16-byte BLAKE2b of the model's identity, its arguments' names in alphabetical order, and their
 values as little-endian float64. `crc` is the CRC-32 of the key and the outputs' text.
 
-`settings` is a table that a reader may ignore. A Python model has a row in it for each set of
-captured values that it was run with, and the identity under which those runs are stored.
+A reader may ignore two further tables, which are made when they are first needed.
+
+- `series` has the outputs that are too long for JSON, a row for each run and name, in the form that
+  `store_series` describes. Its `crc` is that of the key, the name and those bytes. Where the run's
+  JSON has the same name, that is the later value.
+- `settings` has a row for each set of captured values that a Python model was run with, and the
+  identity under which those runs are stored.
 """
 
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from windtail.core.errors import RunError, StudyError
+from windtail.core.execution.store_series import packed, unpacked
+from windtail.core.protocols import Array
 
 Record = dict[str, Any]
 
 # Practical: the marks of the file format.
 FORMAT = 1
 APPLICATION = int.from_bytes(b"WTrs")
+# Practical: an output with more values than this is a long series, and is kept as binary.
+LONGEST_IN_JSON = 100
 # Practical: bytes set aside for a full disk, seconds to wait for another study's lock, and keys in
 # one query, of which SQLite allows only so many.
 _RESERVE = 256 * 1024
@@ -38,6 +49,10 @@ _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION}",
     f"PRAGMA user_version = {FORMAT}",
 )
+_SERIES = (
+    "CREATE TABLE IF NOT EXISTS series (key BLOB NOT NULL, name TEXT NOT NULL,"
+    " data BLOB NOT NULL, crc INTEGER NOT NULL, UNIQUE (key, name))"
+)
 
 
 class StoreFile:
@@ -47,38 +62,51 @@ class StoreFile:
         self.path = path
         self._connection: sqlite3.Connection | None = None
 
-    def fetch(self, keys: Sequence[bytes]) -> dict[bytes, Record]:
-        """The outputs of those runs that are stored."""
+    def fetch(
+        self, keys: Sequence[bytes], series: Collection[str] | None = None
+    ) -> dict[bytes, Record]:
+        """The outputs of those runs that are stored, each a number or an array.
+
+        Of their long series only those named in `series` are read; by default, all.
+        """
         found = {}
         with self.reading() as database:
-            for start in range(0, len(keys), _CHUNK):
-                chunk = keys[start : start + _CHUNK]
-                marks = ",".join("?" * len(chunk))
-                query = f"SELECT key, CAST(outputs AS BLOB), crc FROM runs WHERE key IN ({marks})"
-                for key, text, crc in database.execute(query, chunk).fetchall():
-                    if zlib.crc32(key + (text or b"")) != crc:
-                        raise sqlite3.DatabaseError("a run does not match its checksum")
-                    found[key] = json.loads(text)
+            query = "SELECT key, CAST(outputs AS BLOB), crc FROM runs"
+            for key, text, crc in _select(database, query, keys):
+                found[key] = _outputs(_checked(key, text, crc))
+            if has_table(database, "series"):
+                for key, name in _select(database, "SELECT key, name FROM series", list(found)):
+                    if name not in found[key] and (series is None or name in series):
+                        found[key][name] = _series(database, key, name)
         return found
 
     def save(self, identity: str, runs: Sequence[tuple[bytes, Record, Record]]) -> None:
-        """Commit runs, each a key, its inputs and its outputs.
+        """Commit runs, each a key, its inputs and its outputs. A long series that a run has in the
+        store stays there, unless it is among these outputs.
 
         When the disk is full they go into space that was set aside, and the study then stops.
         """
-        rows = []
+        rows, series = [], []
         for key, inputs, outputs in runs:
-            text = json.dumps(outputs)
-            crc = zlib.crc32(key + text.encode())
-            rows.append((key, identity, json.dumps(inputs), text, crc))
-        insert = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)"
+            short = {}
+            for name, value in outputs.items():
+                if isinstance(value, float):
+                    short[name] = value
+                elif np.size(value) <= LONGEST_IN_JSON:
+                    short[name] = np.asarray(value).tolist()
+                else:
+                    data = packed(value)
+                    series.append((key, name, data, zlib.crc32(key + name.encode() + data)))
+            text = json.dumps(short)
+            rows.append((key, identity, json.dumps(inputs), text, zlib.crc32(key + text.encode())))
         try:
-            with self.writing() as database:
-                database.executemany(insert, rows)
+            self._insert(rows, series)
         except RunError:
-            with suppress(RunError), self.writing() as database:
-                database.execute("DELETE FROM reserve")
-                database.executemany(insert, rows)
+            # Two transactions: within one, the journal would need room for the pages it reuses.
+            with suppress(RunError):
+                with self.writing() as database:
+                    database.execute("DELETE FROM reserve")
+                self._insert(rows, series)
             raise
 
     def cases(self, identity: str) -> dict[int, tuple[bytes, Record]]:
@@ -154,11 +182,49 @@ class StoreFile:
             database.execute("BEGIN IMMEDIATE")
             yield database
 
+    def _insert(self, rows: Sequence[Any], series: Sequence[Any]) -> None:
+        with self.writing() as database:
+            database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", rows)
+            if series:
+                database.execute(_SERIES)
+                database.executemany("INSERT OR REPLACE INTO series VALUES (?, ?, ?, ?)", series)
+
     def _damaged(self, error: Exception) -> StudyError:
         return StudyError(
             f"the store {self.path} is damaged or is no run store ({error}), and was left "
             "untouched. Restore a copy, or name another file"
         )
+
+
+def has_table(database: sqlite3.Connection, name: str) -> bool:
+    return bool(database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchone())
+
+
+def _select(database: sqlite3.Connection, query: str, keys: Sequence[bytes]) -> Iterator[Any]:
+    """The query's rows that have one of these keys."""
+    for start in range(0, len(keys), _CHUNK):
+        chunk = keys[start : start + _CHUNK]
+        marks = ",".join("?" * len(chunk))
+        yield from database.execute(f"{query} WHERE key IN ({marks})", chunk).fetchall()
+
+
+def _checked(label: bytes, data: bytes | None, crc: int) -> bytes:
+    if data is None or zlib.crc32(label + data) != crc:
+        raise sqlite3.DatabaseError("a run does not match its checksum")
+    return data
+
+
+def _outputs(text: bytes) -> Record:
+    outputs = json.loads(text)
+    if b"[" not in text:
+        return outputs
+    return {name: np.array(y, float) if isinstance(y, list) else y for name, y in outputs.items()}
+
+
+def _series(database: sqlite3.Connection, key: bytes, name: str) -> Array:
+    query = "SELECT CAST(data AS BLOB), crc FROM series WHERE key = ? AND name = ?"
+    data, crc = database.execute(query, [key, name]).fetchone()
+    return unpacked(_checked(key + name.encode(), data, crc))
 
 
 def _open(path: Path) -> sqlite3.Connection:

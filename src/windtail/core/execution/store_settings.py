@@ -11,7 +11,7 @@ from contextlib import suppress
 from windtail.core.errors import RunError, StudyError
 from windtail.core.execution.captured import Captured, Digests
 from windtail.core.execution.identity import fingerprint
-from windtail.core.execution.store_file import StoreFile
+from windtail.core.execution.store_file import StoreFile, has_table
 
 _SCHEMA = (
     "CREATE TABLE IF NOT EXISTS settings (identity TEXT PRIMARY KEY, model TEXT NOT NULL,"
@@ -61,7 +61,7 @@ class Settings:
 
     def _records(self, database: sqlite3.Connection) -> dict[str, Digests]:
         """The records of the model's captured values, by the identity of their runs."""
-        if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'settings'").fetchone():
+        if not has_table(database, "settings"):
             return {}
         query = "SELECT identity, digests FROM settings WHERE model = ? ORDER BY rowid"
         return {name: json.loads(text) for name, text in database.execute(query, [self._model])}
