@@ -87,7 +87,8 @@ def _check_report(path: Path) -> None:
 def _facts(pipeline: Pipeline) -> Iterator[Row]:
     context = pipeline.context
     inputs, model, data = context.inputs, context.true_model, context.data
-    yield "inputs", f"{len(inputs.variables)} random, {len(inputs.constants)} constant"
+    derived = f"{len(inputs.derived)} derived, " if inputs.derived else ""
+    yield "inputs", f"{len(inputs.variables)} random, {derived}{len(inputs.constants)} constant"
     if model is not None and "model" in pipeline.tables:
         kind = "stochastic" if model.stochastic else "deterministic"
         yield "model", f"{kind}, takes {', '.join(model.takes) or 'no input'}"

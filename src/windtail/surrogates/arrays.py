@@ -175,11 +175,13 @@ def _labels(X: Any) -> tuple[str, ...] | None:
 
 
 def _input_names(inputs: Any, labels: tuple[str, ...] | None, width: int) -> tuple[str, ...] | None:
-    """The inputs that X's columns stand for: the random ones, and any constants that it has."""
+    """The inputs that X's columns stand for: the random ones, and any others that it has."""
     if not isinstance(inputs, Mapping):
         return None
     present = labels or (inputs if width == len(inputs) else ())
-    names = tuple(n for n, v in inputs.items() if n in present or not isinstance(v, int | float))
+    names = tuple(
+        n for n, v in inputs.items() if n in present or not isinstance(v, int | float | str)
+    )
     return names if labels or len(names) == width else None
 
 

@@ -1,11 +1,12 @@
 """All the inputs together: the Rosenblatt transform, after a normal copula."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from windtail.core.errors import StudyError
+from windtail.core.errors import StudyError, unknown
+from windtail.core.inputs.derived import Formulas, worked_out
 from windtail.core.inputs.variable import Variable
 from windtail.core.protocols import Array, Values
 
@@ -16,6 +17,8 @@ class Inputs(Mapping[str, Any]):
     As a mapping it is the study's table, in order. `variables` are the random inputs, and
     `columns[name]` is where each one's normals stand. `copula` holds the correlations of normal
     scores by pair of names, and `factor` the Cholesky factor of their matrix, if there are any.
+    `derived` are the formulas of the inputs that follow from random ones; no variable has one of
+    them as a parent. `rebuild` makes inputs with the same correlations from a changed table.
     """
 
     def __init__(
@@ -24,11 +27,15 @@ class Inputs(Mapping[str, Any]):
         variables: Mapping[str, Variable],
         constants: Mapping[str, float],
         copula: Mapping[tuple[str, str], float] | None = None,
+        derived: Formulas | None = None,
+        rebuild: Callable[[Mapping[str, Any]], "Inputs"] | None = None,
     ) -> None:
         self._table = dict(table)
         self.variables = dict(variables)
         self.constants = dict(constants)
         self.copula = dict(copula or {})
+        self.derived = dict(derived or {})
+        self._rebuild = rebuild
         self.columns: dict[str, int | slice] = {}
         self.dimension = 0
         for name, variable in self.variables.items():
@@ -54,6 +61,12 @@ class Inputs(Mapping[str, Any]):
         """The inputs that change from step to step of a horizon."""
         return {name: v for name, v in self.variables.items() if v.is_process}
 
+    @property
+    def parents(self) -> set[str]:
+        """The inputs that a parameter or a derived input names."""
+        named = [v.parents for v in self.variables.values()]
+        return set().union(*named, *(formula.names for formula in self.derived.values()))
+
     def from_normal(self, points: Array, given: Mapping[str, Array] | None = None) -> Values:
         """Every input's values, constants included. Any that is `given` is taken as it is."""
         scores = points if self.factor is None else _mixed(points, self.factor)
@@ -63,6 +76,10 @@ class Inputs(Mapping[str, Any]):
                 values[name] = given[name]
             else:
                 values[name] = variable.from_normal(scores[:, self.columns[name]], values)
+        for name, formula in self.derived.items():
+            values[name] = (
+                given[name] if given and name in given else worked_out(name, formula, values)
+            )
         return {name: values[name] for name in self}
 
     def to_normal(self, values: Mapping[str, Array]) -> Array:
@@ -85,9 +102,18 @@ class Inputs(Mapping[str, Any]):
         fields = {name: v for name, v in self.variables.items() if name in values and v.is_field}
         return dict(values) | {n: v.marginal.to_normal(values[n]) for n, v in fields.items()}
 
+    def sources(self, names: Collection[str]) -> tuple[str, ...]:
+        """`names`, with each derived input replaced by the inputs that it is worked out from."""
+        found = dict.fromkeys(names)
+        for name, formula in reversed(self.derived.items()):
+            if name in found:
+                del found[name]
+                found |= dict.fromkeys(formula.names)
+        return tuple(found)
+
     def ancestry(self, names: Collection[str]) -> tuple[str, ...]:
         """The random inputs among `names` and all that they depend on, in the study's order."""
-        wanted = set(names)
+        wanted = set(self.sources(names))
         for name, variable in reversed(self.variables.items()):
             if name in wanted:
                 wanted.update(variable.parents)
@@ -95,7 +121,7 @@ class Inputs(Mapping[str, Any]):
 
     def normals_behind(self, names: Collection[str]) -> list[int]:
         """The standard normals that can move those inputs, through parameters or correlations."""
-        found = set(names)
+        found = set(self.sources(names))
         for _ in self.variables:
             found = set(self.ancestry(found.union(*(p for p in self.copula if found & set(p)))))
         every = np.arange(self.dimension)
@@ -125,7 +151,17 @@ class Inputs(Mapping[str, Any]):
             },
             constants,
             {pair: r for pair, r in self.copula.items() if not set(pair) & set(values)},
+            {name: formula for name, formula in self.derived.items() if name not in values},
+            self._rebuild,
         )
+
+    def with_constant(self, name: str, value: float) -> "Inputs":
+        """These inputs with one constant changed, and all that was written in terms of it."""
+        if name not in self.constants:
+            raise StudyError(unknown("constant", name, self.constants))
+        if self._rebuild is None:
+            raise StudyError("a constant can be changed only in all of a study's inputs")
+        return self._rebuild(self._table | {name: float(value)})
 
     def _constants(self, n: int) -> Values:
         return {name: np.full(n, value) for name, value in self.constants.items()}

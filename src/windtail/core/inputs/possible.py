@@ -36,8 +36,7 @@ def safely_possible(inputs: Inputs, points: Array) -> tuple[Array, ParameterErro
     Each impossible point rules out the half-space beyond it, which is far quicker than finding them
     all among thousands. One near the origin is raised.
     """
-    kept, found = np.ones(len(points), dtype=bool), None
-    parents = {name for variable in inputs.variables.values() for name in variable.parents}
+    kept, found, parents = np.ones(len(points), dtype=bool), None, inputs.parents
     deciding = points[:, inputs.normals_behind(parents)]
     while parents and kept.any():
         try:

@@ -35,7 +35,8 @@ class LoadAndResistance:
     def __init__(self, context: Context, given: Collection[str] = ()) -> None:
         self.context, inputs = context, context.inputs
         self._columns = set(context.plain_data.columns if context.plain_data else ())
-        self._known = self._columns | set(context.evaluator.takes if context.evaluator else ())
+        taken = inputs.sources(context.evaluator.takes) if context.evaluator else ()
+        self._known = self._columns | set(taken)
         self._free = self._independent_of({*self._known, *given})
         self.split, self.resistance = Split(context.question.expression, ()), certain(0.0)
         for split in self._splits(set(inputs.constants) - self._columns):

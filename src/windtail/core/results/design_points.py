@@ -58,7 +58,7 @@ def _describe(point: DesignPoint, inputs: Inputs) -> dict[str, Any]:
     values, factors = inputs.from_normal(point.u[None]), point.importance(inputs.factor)
     return {
         "beta": point.beta,
-        "x": {name: values[name][0] for name in inputs.variables},
+        "x": {name: values[name][0] for name in (*inputs.variables, *inputs.derived)},
         "u": point.u,
         "alpha": point.alpha,
         "importance": {name: float(factors[at].sum()) for name, at in inputs.columns.items()},

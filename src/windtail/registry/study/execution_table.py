@@ -12,6 +12,7 @@ from windtail.core.execution.identity import fingerprint, source_file
 from windtail.core.execution.memory import RunMemory, Store
 from windtail.core.execution.model import Model
 from windtail.core.execution.store import RunStore
+from windtail.core.inputs.derived import written_out
 from windtail.core.inputs.joint import Inputs
 from windtail.core.paths import within
 from windtail.core.protocols import Executor, Identified, has
@@ -89,7 +90,10 @@ def unused_inputs(evaluator: Evaluator, inputs: Inputs, question: Question) -> l
     stated = " ".join(map(str, inputs.values()))  # Other inputs' expressions may name it.
     cautions = []
     for name in inputs if defaults else ():
-        if name not in used and not mentions(stated, name):
+        asked = (
+            name in inputs.derived and written_out(name, inputs.derived) in question.expression.text
+        )
+        if name not in used and not asked and not mentions(stated, name):
             near = nearest(name, defaults)
             advice = (
                 f"Did you mean {near!r}?" if near else "Remove it, or give it the model's name."

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, get_origin
 
 import numpy as np
 
 from windtail.core.errors import StudyError, at, check_keys, shorten, unknown
+from windtail.core.inputs.derived import Formulas, written_out
 from windtail.core.inputs.joint import Inputs
 from windtail.core.inputs.nataf import copula_correlation
 from windtail.core.inputs.variable import Variable
@@ -21,6 +23,10 @@ if TYPE_CHECKING:
 
 _FLAGS = ("epistemic", "lasting")
 _BOUNDS = ("low", "high")
+_KINDS = (
+    "an input is a number, an expression in earlier inputs, or a table such as "
+    '{ dist = "normal", mean = 1, std = 0.1 }'
+)
 # Tuned by judgement: how many standard deviations out the parameters must still be possible.
 _PROBE_REACH = 4.5
 
@@ -30,23 +36,54 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
         raise StudyError(f"inputs must be a table of names, not {shorten(table)}")
     variables: dict[str, Variable] = {}
     constants: dict[str, float] = {}
+    derived: dict[str, Expression] = {}
     for name, entry in table.items():
         with at(f"inputs.{name}"):
             check_name(name)
             if isinstance(entry, Mapping):
-                variables[name] = _variable(name, entry, table, constants, builder)
+                variables[name] = _variable(name, entry, table, constants, derived, builder)
                 variables[name] = _placed(variables[name], variables, constants)
             elif isinstance(entry, Real):
                 constants[name] = Option("a constant", float).check(entry)
+            elif not isinstance(entry, str):
+                raise StudyError(f"{_KINDS}, not {shorten(entry)}")
+            elif {*(formula := _derived(entry, name, table)).names} - {*constants}:
+                derived[name] = formula
             else:
-                raise StudyError(
-                    'an input is a number, or a table such as { dist = "normal", mean = 1, '
-                    f"std = 0.1 }}, not {shorten(entry)}"
-                )
-    _probe(Inputs(table, variables, constants))
+                constants[name] = Option("its value", float).check(float(formula(constants)))
+    _probe(Inputs(table, variables, constants, derived=derived))
     with at("correlation"):
         copula = {} if correlation is None else _copula(correlation, variables)
-    return Inputs(table, variables, constants, copula)
+    rebuild = partial(_rebuilt, correlation["pairs"] if copula else [], builder)
+    return Inputs(table, variables, constants, copula, derived, rebuild)
+
+
+def _rebuilt(pairs: list[Any], builder: Builder, table: Mapping[str, Any]) -> Inputs:
+    """An input that has been fixed at a number since takes its correlations with it."""
+    kept = [pair for pair in pairs if not any(isinstance(table[name], Real) for name in pair[:2])]
+    return build_inputs(table, {"pairs": kept}, builder)
+
+
+def _derived(text: str, name: str, table: Mapping[str, Any]) -> Expression:
+    try:
+        return _formula(text, name, table)
+    except StudyError as error:
+        raise StudyError(f"{str(error).rstrip('.')}. Note that {_KINDS}") from None
+
+
+def _formula(text: str, name: str, table: Mapping[str, Any]) -> Expression:
+    """An expression in the inputs that are listed before `name`."""
+    expression, earlier = Expression(text), _before(name, table)
+    for used in expression.names:
+        if used in table and used not in earlier:
+            raise StudyError(f"{used!r} must be listed before {name!r} to be used here")
+    expression.require(earlier)
+    return expression
+
+
+def _before(name: str, table: Mapping[str, Any]) -> list[str]:
+    names = list(table)
+    return names[: names.index(name)]
 
 
 def _variable(
@@ -54,6 +91,7 @@ def _variable(
     entry: Mapping[str, Any],
     table: Mapping[str, Any],
     constants: Mapping[str, float],
+    derived: Formulas,
     builder: Builder,
 ) -> Variable:
     given = dict(entry)
@@ -61,21 +99,16 @@ def _variable(
     options = Options(factory)
     flags = {flag: Option(flag, bool).check(given.pop(flag)) for flag in _FLAGS if flag in given}
     bounds = {key: given.pop(key) for key in _BOUNDS if key in given and key not in options}
-    earlier = list(table)[: list(table).index(name)]
 
     def parsed(key: str, text: str) -> Expression | float:
         """A formula, or its value if it holds only constants."""
         with at(key):
-            expression = Expression(text)
-            for used in expression.names:
-                if used in table and used not in earlier:
-                    raise StudyError(f"{used!r} must be listed before {name!r} to be used here")
-            expression.require(earlier)
+            expression = Expression(written_out(_formula(text, name, table).text, derived))
         return expression if {*expression.names} - {*constants} else float(expression(constants))
 
     matched = options.match(given, _FLAGS + _BOUNDS)
     for key, option in matched.items():
-        if isinstance(given[key], str) and _is_formula(given[key], option, earlier):
+        if isinstance(given[key], str) and _is_formula(given[key], option, _before(name, table)):
             given[key] = parsed(key, given[key])
     fixed = {key: matched[key] for key in given if not isinstance(given[key], Expression)}
     keywords = options.host(builder) | given | builder.keywords("distribution", fixed, given)
@@ -140,7 +173,7 @@ def _probe(inputs: Inputs) -> None:
     for name, median in medians.items():
         if not np.isfinite(median).all():
             raise StudyError(f"inputs.{name}: its median is infinite; check its parameters")
-    parents = inputs.subset([p for v in inputs.variables.values() for p in v.parents])
+    parents = inputs.subset(inputs.parents)
     if parents.dimension:
         points = np.random.default_rng(0).standard_normal((2000, inputs.dimension))
         steps = np.linspace(-_PROBE_REACH, _PROBE_REACH, 18)

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from windtail.core.errors import StudyError, at, check_keys
+from windtail.core.inputs.derived import written_out
 from windtail.core.inputs.joint import Inputs
 from windtail.core.question.durations import seconds, show_step
 from windtail.core.question.expression import Expression
@@ -43,7 +44,7 @@ def build_question(table: Any, inputs: Inputs) -> Question:
             raise StudyError(f"{key} does not go with {asked[0]}")
     text = Option(asked[0], str).check(table[asked[0]])
     with at(asked[0]):
-        expression = Expression(text)
+        expression = Expression(written_out(text, inputs.derived))
         if not expression.names:
             raise StudyError("it names no input or output")
         if "response" in table and isinstance(expression.tree, ast.Compare | ast.BoolOp):

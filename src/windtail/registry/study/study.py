@@ -146,7 +146,7 @@ def with_setting(study: Study, setting: str) -> Study:
 def refuse_idle_additions(study: Study, used: Collection[str]) -> None:
     """An added name that nothing reads is a misspelling of one that was to be changed."""
     named = _named(study)
-    text = " ".join(map(str, named.values()))
+    text = " ".join(map(str, [*named.values(), study.to_dict().get("question")]))
     for name in sorted(study._added & named.keys()):
         if name not in used and not mentions(text, name):
             others = [other for other in named if other != name]

@@ -29,6 +29,7 @@ from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.memory import RunMemory
 from windtail.core.execution.store import RunStore
 from windtail.core.execution.streams import Streams
+from windtail.core.inputs.derived import check_columns
 from windtail.core.inputs.joint import Inputs
 from windtail.core.inputs.review import input_cautions, input_details
 from windtail.core.protocols import Choosing, Needing, Progress, has
@@ -187,6 +188,7 @@ class Pipeline:
             question.expression.require(dict.fromkeys([*data.columns, *inputs]))
         if shadowed := [name for name in inputs.constants if name in data.columns]:
             raise StudyError(f"{shadowed[0]!r} is both a constant and a column; rename one")
+        check_columns(inputs.derived, inputs.constants, data.columns)
         return with_dependence(data, inputs.variables, question.names, self._cautions)
 
     def _needed(self, question: Question) -> list[str]:

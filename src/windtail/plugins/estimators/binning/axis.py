@@ -160,7 +160,8 @@ def _filled(inner: Array, x: Array) -> Array:
 def _chosen(context: Context, by: str | None) -> str:
     variables = context.inputs.variables
     if context.evaluator is not None:
-        known, role = context.evaluator.takes or context.question.names, "taken by the model"
+        taken = context.inputs.sources(context.evaluator.takes)
+        known, role = taken or context.question.names, "taken by the model"
     else:
         known, role = tuple(context.data.columns if context.data else ()), "a column of [data]"
     if by is None:

@@ -27,6 +27,7 @@ class Severity:
         self.inputs = inputs = context.inputs
         question, evaluator = context.question, context.evaluator
         seen = evaluator.takes if evaluator else tuple(context.data.columns if context.data else ())
+        seen = inputs.sources(seen)
         self.lasting = lasting_inputs(inputs) if question.kind == "period" else []
         _refuse_fields(context, (*question.names, *(n for n in self.lasting if n in seen)))
         outputs = {name for name in question.names if name not in inputs}

@@ -26,6 +26,7 @@ _REACH, _EVEN_SHARE = 4.5, 0.75
 def coordinates(inputs: Inputs, names: Collection[str]) -> dict[str, int]:
     """The normal's position for each random input among `names`, or for each mode of a field."""
     found: dict[str, int] = {}
+    names = inputs.sources(names)
     for name, variable in inputs.variables.items():
         axes = np.atleast_1d(np.arange(inputs.dimension)[inputs.columns[name]]).tolist()
         own = [f"{name}[{k}]" for k in range(len(axes))] if variable.is_field else [name]
