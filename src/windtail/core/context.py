@@ -16,7 +16,7 @@ from windtail.core.execution.streams import Streams
 from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Batch, Host, Progress, Sampler, Values
 from windtail.core.question.question import Question
-from windtail.core.results.cautions import Caution
+from windtail.core.results.cautions import TOO_FEW_SAMPLES, Caution
 from windtail.core.results.result import Result
 
 
@@ -76,7 +76,8 @@ class Context:
     @property
     def warnings(self) -> list[dict[str, str]]:
         """The warnings so far, as a result holds them."""
-        return [{"code": caution.code, "message": caution.message} for caution in self.cautions]
+        shown = (caution for caution in self.cautions if caution.code != TOO_FEW_SAMPLES)
+        return [{"code": caution.code, "message": caution.message} for caution in shown]
 
     def replace(self, **changes: Any) -> "Context":
         """A changed copy. Its seeds start again, so it runs on common random numbers."""

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from pydantic import Field
 
 from windtail.core.errors import RunError, StudyError, shorten, unknown
 from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Host
 from windtail.numerics.arrays import row_blocks
 
-Count = Annotated[int, Field(ge=1)]
 # Practical: 16 MB of points and values at a time.
 _BLOCK_VALUES = 2**21
 T = TypeVar("T")

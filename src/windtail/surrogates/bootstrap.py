@@ -11,9 +11,10 @@ from pydantic import Field
 from windtail.core.capabilities import Capabilities, asked_runs
 from windtail.core.errors import RunError, StudyError, WindtailError
 from windtail.core.execution.streams import Streams
+from windtail.core.limits import Count
 from windtail.core.protocols import Array, Host, Surrogate, Values
 from windtail.numerics.stats.resampling import resamples
-from windtail.surrogates.arrays import Count, Sample, Shapes, built_inputs, fitted
+from windtail.surrogates.arrays import Sample, Shapes, built_inputs, fitted
 from windtail.training import fitting
 from windtail.training.fitting import TrainingSet
 from windtail.training.stand_in import predict

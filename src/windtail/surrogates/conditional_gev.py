@@ -9,13 +9,14 @@ import numpy as np
 from windtail.core.capabilities import Capabilities
 from windtail.core.errors import RunError, StudyError
 from windtail.core.execution.streams import Streams
+from windtail.core.limits import Count
 from windtail.core.protocols import Array
 from windtail.numerics.arrays import row_blocks
 from windtail.numerics.extremes.families.gev import Gev
 from windtail.numerics.extremes.reduced import from_reduced
 from windtail.numerics.stats.seeded import seeded_uniform
 from windtail.numerics.stats.weights import effective_size, kolmogorov_test
-from windtail.surrogates.arrays import Count, Sample, Shapes, fitted, per_row
+from windtail.surrogates.arrays import Sample, Shapes, fitted, per_row
 
 # Practical: a limit on input, since the splines of pairs grow with its square.
 MOST_INPUTS = 8

@@ -4,12 +4,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field
 
+from windtail.core.limits import Count
 from windtail.numerics.regression.expansion import Expansion, Family
 from windtail.numerics.regression.least_squares import solve
 from windtail.numerics.regression.terms import total_degree
 from windtail.numerics.stats.weights import location_and_scale
 from windtail.surrogates import regression
-from windtail.surrogates.arrays import Count, Sample, fitted
+from windtail.surrogates.arrays import Sample, fitted
 from windtail.surrogates.regression import Form, NoiseKind, PolynomialRegression, SpreadKind
 
 

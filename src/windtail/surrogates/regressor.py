@@ -8,9 +8,10 @@ import numpy as np
 
 from windtail.core.capabilities import Capabilities
 from windtail.core.errors import RunError, StudyError, blaming, check_keys, shorten, unknown
+from windtail.core.limits import Count
 from windtail.core.protocols import Array
 from windtail.numerics.stats.weights import location_and_scale
-from windtail.surrogates.arrays import Count, Sample, Shapes, fitted
+from windtail.surrogates.arrays import Sample, Shapes, fitted
 
 _DEFAULT = "sklearn.ensemble:GradientBoostingRegressor"
 # Practical: a kernel method holds a value for each row and training run, so rows count this wide.

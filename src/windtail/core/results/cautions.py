@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 # Tuned on bench_gpd_tail: an event so many times rarer than the data is in doubt.
 _TOO_LONG = 30
+TOO_FEW_SAMPLES = "too-few-samples"
 
 
 @dataclass(frozen=True)
@@ -83,3 +84,12 @@ def pass_on(context: Context, cautions: Iterable[Caution]) -> None:
     """Give the study the warnings that were gathered in a context of their own."""
     for caution in cautions:
         context.warn(caution.code, caution.message, doubtful=caution.doubtful)
+
+
+def forewarn_of_few_samples(context: Context, samples: int, needed: int, advice: str) -> None:
+    """For a part's `check`. A result leaves this warning out, as by then the runs have shown it."""
+    if samples < needed:
+        probability = context.question.probability
+        goal = f"the level at a probability of {probability:.3g}" if probability else "an answer"
+        message = f"{samples:,} samples are too few for {goal}, which takes {needed:,} or more"
+        context.warn(TOO_FEW_SAMPLES, f"{message}. {advice}.", doubtful=False)

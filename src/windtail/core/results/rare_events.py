@@ -9,8 +9,13 @@ from typing import Any
 import numpy as np
 
 from windtail.core.context import Context
+from windtail.core.limits import MOST_RUNS, check_size
 from windtail.core.question.severity import StudySeverity
-from windtail.core.results.cautions import warn_all_failures, warn_no_failures
+from windtail.core.results.cautions import (
+    forewarn_of_few_samples,
+    warn_all_failures,
+    warn_no_failures,
+)
 from windtail.core.results.result import Result
 from windtail.numerics.reliability.weighted import Estimate, Goal, Weighted
 from windtail.numerics.stats.proportion import FEW_EVENTS
@@ -23,6 +28,17 @@ IMPOSSIBLE_SHARE = 0.01
 _FEWEST_EVENTS = 40
 # Practical: the curve runs a decade past the answer.
 _CURVE_BEYOND = 10
+# Tuned by judgement: a stage of subset simulation gains a factor of ten, and needs ten chains of
+# ten points to do it reliably. It decides only a warning from `check`.
+_SAMPLES_A_DECADE = 100
+
+
+def check_samples(context: Context, samples: int) -> None:
+    """Refuse more samples than can be held, and warn of too few for the level."""
+    check_size("samples", samples, MOST_RUNS)
+    if probability := context.question.probability:
+        needed = _SAMPLES_A_DECADE * int(np.ceil(-np.log10(probability)))
+        forewarn_of_few_samples(context, samples, needed, "Raise samples or budget")
 
 
 def unanswerable(context: Context, samples: int, asked: int | None) -> Result | None:

@@ -10,6 +10,7 @@ from windtail.core.data.maxima import Maxima, maxima_of
 from windtail.core.data.observations import check_data_is_a_sample, collect
 from windtail.core.data.runs import time_scale
 from windtail.core.errors import StudyError, at
+from windtail.core.limits import MOST_RUNS
 from windtail.core.protocols import Array, Takes
 from windtail.core.question.durations import seconds
 from windtail.core.question.resistance import LoadAndResistance
@@ -54,7 +55,7 @@ class BlockMaxima:
 
     def __init__(
         self,
-        samples: Annotated[int, Field(ge=5)] | None = None,
+        samples: Annotated[int, Field(ge=5, le=MOST_RUNS)] | None = None,
         interval: Literal["profile", "bootstrap"] = "profile",
         draws: Annotated[int, Field(ge=100, le=10_000)] = 1000,
         time_unit: str | None = None,

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from windtail.core.context import Context
 from windtail.core.errors import StudyError, at, show_run
 from windtail.core.estimation import admit, as_asked, cost_of, estimate, takes
+from windtail.core.limits import MOST_REPEATS
 from windtail.core.protocols import Array, Estimator, Host, Takes
 from windtail.core.results.cautions import Caution
 from windtail.core.results.result import Result
@@ -39,7 +40,10 @@ class Nested:
     """
 
     def __init__(
-        self, host: Host, inner: Estimator | None = None, draws: Annotated[int, Field(ge=5)] = 100
+        self,
+        host: Host,
+        inner: Estimator | None = None,
+        draws: Annotated[int, Field(ge=5, le=MOST_REPEATS)] = 100,
     ) -> None:
         self.inner = inner or host.create("estimator", "monte-carlo")
         self.draws = draws

@@ -12,7 +12,7 @@ from windtail.core.estimation import refuse_seeded_simulator, runs_left
 from windtail.core.protocols import Takes
 from windtail.core.question.severity import StudySeverity
 from windtail.core.results.answers import spanning
-from windtail.core.results.rare_events import report, unanswerable
+from windtail.core.results.rare_events import check_samples, report, unanswerable
 from windtail.core.results.result import Result
 from windtail.numerics.reliability.importance import COMMON, Start, sample_from
 from windtail.numerics.reliability.subset import within_samples
@@ -46,6 +46,7 @@ class Subset:
 
     def check(self, context: Context) -> None:
         refuse_seeded_simulator(context)
+        check_samples(context, self.cost(context))
 
     def cost(self, context: Context) -> int:
         default = _CHEAP_SAMPLES if context.cheap else _SAMPLES

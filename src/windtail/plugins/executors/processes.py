@@ -11,6 +11,7 @@ from typing import Any
 
 from windtail.core.errors import RunError
 from windtail.core.execution.window import Workers, as_finished, cores
+from windtail.core.limits import MOST_PROCESSES, check_size
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -23,6 +24,7 @@ class Processes:
 
     def __init__(self, workers: Workers = None) -> None:
         self.workers = workers or cores()
+        check_size("workers", self.workers, MOST_PROCESSES)
         self._pool: Any = None
 
     def map(

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from windtail.core.errors import StudyError, at, blaming, nearest, shorten
 from windtail.core.execution.model import Model
 from windtail.core.hookspecs import KINDS, Factory
 from windtail.core.inputs.joint import Inputs
+from windtail.core.limits import Count
 from windtail.core.paths import within
 from windtail.core.protocols import Distribution, Estimator, Executor, Reader, Sampler, Surrogate
 from windtail.registry.catalog import Entry, Registry, find
@@ -24,7 +23,7 @@ COMMON: dict[str, tuple[Option, ...]] = {
         Option("version", str | int | float | None, None),
         Option("depends", list[str], ()),
     ),
-    "surrogate": (Option("runs", Annotated[int, Field(ge=1)] | None, None),),
+    "surrogate": (Option("runs", Count | None, None),),
 }
 """Options that every part of a kind takes. The host sees to them, as may the factory."""
 

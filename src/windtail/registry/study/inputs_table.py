@@ -15,6 +15,7 @@ from windtail.core.inputs.derived import Formulas, written_out
 from windtail.core.inputs.joint import Inputs
 from windtail.core.inputs.nataf import copula_correlation
 from windtail.core.inputs.variable import Variable
+from windtail.core.limits import MOST_INPUTS, check_size
 from windtail.core.question.expression import Expression, check_name
 from windtail.registry.options import Option, Options
 
@@ -34,6 +35,7 @@ _PROBE_REACH = 4.5
 def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
     if not isinstance(table, Mapping):
         raise StudyError(f"inputs must be a table of names, not {shorten(table)}")
+    check_size("inputs", len(table), MOST_INPUTS)
     variables: dict[str, Variable] = {}
     constants: dict[str, float] = {}
     derived: dict[str, Expression] = {}

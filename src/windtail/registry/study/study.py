@@ -26,6 +26,7 @@ SECTIONS = (
 # Practical: limits on input, in bytes and in levels of tables.
 LARGEST_FILE = 10_000_000
 _DEEPEST = 60
+_PARTS = ("estimator", "sampler", "surrogate", "executor", "reader")
 _RIVALS = {
     "probability": ("return_period",),
     "return_period": ("probability",),
@@ -133,6 +134,10 @@ def with_setting(study: Study, setting: str) -> Study:
         raise StudyError("write KEY=VALUE, as in estimator.samples=1e5")
     table = tables = study.to_dict()
     for key in parents:
+        if table is tables and key == "estimator":
+            table.setdefault(key, "auto")
+        if isinstance(table.get(key), str) and (keys[0] in _PARTS or key in _PARTS):
+            table[key] = {"use": table[key]}  # A part's bare name.
         table = table.setdefault(key, {})
         if not isinstance(table, dict):
             raise StudyError(f"{key} is not a table, so it has no keys; set it as a whole")

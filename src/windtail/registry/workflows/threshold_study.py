@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from windtail.core.context import Context
 from windtail.core.data.observations import collect
 from windtail.core.errors import StudyError
+from windtail.core.limits import MOST_REPEATS
 from windtail.core.protocols import Array
 from windtail.core.results.result import plain
 from windtail.numerics.stats.weights import location_and_scale
@@ -22,7 +23,7 @@ from windtail.registry.workflows.pipeline import Pipeline, Source, seeded
 QUANTILES = tuple(percent / 100 for percent in range(80, 100))
 # Tuned by judgement: what an infinite beta counts as, so that an RMSE exists.
 LARGEST_BETA = 8.0
-_REPEATS = Option("repeats", Annotated[int, Field(ge=2)])
+_REPEATS = Option("repeats", Annotated[int, Field(ge=2, le=MOST_REPEATS)])
 _QUANTILES = Option("quantiles", list[Annotated[float, Field(gt=0, lt=1)]])
 _REFERENCE = Option("reference", float | None)
 # Tuned by judgement: a reference within 5% of pf is within 0.02 of a beta above 2.5; and the runs

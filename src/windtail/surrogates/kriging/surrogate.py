@@ -10,9 +10,10 @@ from scipy.special import ndtr
 from windtail.core.capabilities import Capabilities
 from windtail.core.errors import StudyError
 from windtail.core.inputs.joint import Inputs
+from windtail.core.limits import Count
 from windtail.core.protocols import Array, Host
 from windtail.numerics.regression.gp_posterior import Mean, Process
-from windtail.surrogates.arrays import Count, Sample, Shapes, built_inputs, fitted, per_row
+from windtail.surrogates.arrays import Sample, Shapes, built_inputs, fitted, per_row
 from windtail.surrogates.kriging.selection import Settings, select
 
 # Practical: a limit on input, since the work grows with the cube of the runs.

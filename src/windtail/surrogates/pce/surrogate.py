@@ -11,10 +11,11 @@ from windtail.core.capabilities import Capabilities
 from windtail.core.context import Context
 from windtail.core.errors import StudyError
 from windtail.core.inputs.joint import Inputs
+from windtail.core.limits import Count
 from windtail.core.protocols import Batch, Host
 from windtail.numerics.regression.orthogonal import gauss_rule
 from windtail.surrogates import quadrature, regression
-from windtail.surrogates.arrays import Count, Sample, built_inputs, fitted
+from windtail.surrogates.arrays import Sample, built_inputs, fitted
 from windtail.surrogates.pce import basis, moments
 from windtail.surrogates.pce.export import as_chaospy
 from windtail.surrogates.pce.moments import Moments, Sobol

@@ -11,12 +11,13 @@ from windtail.core.capabilities import Capabilities, asked_runs
 from windtail.core.context import Context
 from windtail.core.errors import StudyError, at
 from windtail.core.execution.streams import Streams, draw_seeds
+from windtail.core.limits import Count
 from windtail.core.protocols import Array, Batch, Host, Surrogate, Values, has
 from windtail.core.results.result import Result
 from windtail.core.trial import Trial
 from windtail.numerics.stats.resampling import resamples
 from windtail.surrogates import quadrature
-from windtail.surrogates.arrays import Count, Sample, built_inputs, fitted
+from windtail.surrogates.arrays import Sample, built_inputs, fitted
 from windtail.surrogates.pce.surrogate import PCE
 from windtail.surrogates.phase_pool import designs
 from windtail.surrogates.phase_pool.members import (

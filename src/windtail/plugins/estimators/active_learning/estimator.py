@@ -12,6 +12,7 @@ from windtail.core.estimation import admit, cost_of, refuse_seeded_simulator, ru
 from windtail.core.protocols import Estimator, Host, Surrogate, Takes
 from windtail.core.question.period import PeriodStudy, check_period
 from windtail.core.results.answers import ends_of, value_of, with_error
+from windtail.core.results.cautions import forewarn_of_few_samples
 from windtail.core.results.result import Result
 from windtail.numerics.reliability.candidates import Candidates
 from windtail.plugins.estimators.active_learning import fallback, review
@@ -70,6 +71,8 @@ class ActiveLearning:
             check_period(context)
         if _nothing_to_learn(context):
             return admit(self._direct(context), context)
+        fewest = Capabilities.of(self.surrogate).minimum_runs(len(active_normals(context)))
+        forewarn_of_few_samples(context, self._limit(context), fewest, "Raise budget")
         if check := Capabilities.of(self.surrogate).check:
             with at("surrogate"):
                 check(context)

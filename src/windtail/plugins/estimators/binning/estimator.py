@@ -13,6 +13,7 @@ from windtail.core.data.outliers import check_for_outlying_runs
 from windtail.core.data.runs import Runs
 from windtail.core.data.seeds import allowing_for_seeds
 from windtail.core.errors import StudyError
+from windtail.core.limits import MOST_RUNS
 from windtail.core.protocols import Array, Takes
 from windtail.core.question.resistance import LoadAndResistance
 from windtail.core.results.answers import answer_to
@@ -52,7 +53,7 @@ class Binning:
         by: str | None = None,
         edges: list[float] | None = None,
         family: Literal["gumbel", "gev", "weibull", "gamma", "lognormal", "auto"] = "gumbel",
-        runs_per_bin: Annotated[int, Field(ge=3)] | None = None,
+        runs_per_bin: Annotated[int, Field(ge=3, le=MOST_RUNS)] | None = None,
         draws: Annotated[int, Field(ge=100, le=10_000)] = 1000,
     ) -> None:
         self.by = by

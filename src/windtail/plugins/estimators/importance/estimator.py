@@ -14,6 +14,7 @@ from windtail.core.protocols import Takes
 from windtail.core.question.period import PeriodStudy, check_period
 from windtail.core.question.severity import StudySeverity
 from windtail.core.results.rare_events import (
+    check_samples,
     report,
     unanswerable,
     warn_of_uneven_weights,
@@ -57,6 +58,7 @@ class Importance:
 
     def check(self, context: Context) -> None:
         refuse_seeded_simulator(context)
+        check_samples(context, self.cost(context))
         if context.question.kind == "period":
             check_period(context)
             if self.start != "chains":

@@ -9,8 +9,14 @@ from pydantic import Field
 from windtail.core.context import Context
 from windtail.core.data.observations import Observed, check_data_is_a_sample, observe
 from windtail.core.errors import StudyError
-from windtail.core.protocols import Array, Takes
-from windtail.core.results.cautions import warn_all_failures, warn_no_failures, warn_of_a_record
+from windtail.core.limits import MOST_SAMPLES, check_size
+from windtail.core.protocols import Array, Costed, Takes, has
+from windtail.core.results.cautions import (
+    forewarn_of_few_samples,
+    warn_all_failures,
+    warn_no_failures,
+    warn_of_a_record,
+)
 from windtail.core.results.result import Result
 from windtail.numerics.stats.intervals import clopper_pearson
 from windtail.numerics.stats.proportion import FEW_EVENTS, Proportion
@@ -58,9 +64,18 @@ class MonteCarlo:
         return max(runs // (context.question.horizon or 1), _FEWEST_PATHS)
 
     def check(self, context: Context) -> None:
+        if self.precision is None:  # Otherwise `samples` is only a cap.
+            check_size("samples", self.cost(context), MOST_SAMPLES)
         if context.question.horizon is not None:
             DirectPaths(context).check()
-        if (data := context.plain_data) is None:
+        data = context.plain_data
+        # A sampler that makes runs of its own does so to aim its points, which then reach further.
+        aimed = has(context.sampler, Costed) if data is None else data.weights is not None
+        if (probability := context.question.probability) and not aimed:
+            advice = 'It takes 100 times that for a good level: raise samples, or use "auto"'
+            needed = int(np.ceil(1 / probability))
+            forewarn_of_few_samples(context, self._samples(context), needed, advice)
+        if data is None:
             return
         if self.samples not in (None, len(data)):
             raise StudyError(

@@ -11,6 +11,7 @@ from pydantic import Field
 from windtail.core.capabilities import Capabilities, asked_runs
 from windtail.core.context import Context
 from windtail.core.errors import StudyError, at
+from windtail.core.limits import MOST_RUNS, Count
 from windtail.core.protocols import Array, Batch, Host, Surrogate
 from windtail.core.question.expression import Expression
 from windtail.core.question.split import Split
@@ -33,7 +34,6 @@ _FEW_RUNS = 100
 
 Levels = float | list[float] | None
 Responses = str | list[str] | None
-Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 _OPTIONS = """
@@ -224,7 +224,7 @@ class Sis1(_Sis):
         + "sites: how many different inputs a repetition has; by default a sixth of its runs.\n"
     )
 
-    sites: Annotated[int, Field(ge=10)] | None = None
+    sites: Annotated[int, Field(ge=10, le=MOST_RUNS)] | None = None
 
     def _check_size(self, n: int) -> None:
         super()._check_size(n)
