@@ -127,3 +127,23 @@ REGISTRY = wt.Registry()
 def test_durations():
     assert seconds("50 years") == 50 * 365.25 * 86400
     assert seconds("10min") == seconds("600 s") == seconds(" 1e1 Minutes") == 600
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("seed\xa0= 1", r"no-break space \(U\+00A0\): type a plain space"),
+        ("\u3000seed = 1", "ideographic space"),
+        ("se\u200bed = 1", "zero width space"),
+        ("\ufeffseed = 1", "FEFF"),
+        ("inputs.a = \u22121", "minus sign"),
+        ("inputs.a = 1e\u20133", "en dash"),
+        ("estimator = \u201cform\u201d", "left double quotation mark"),
+        ('estimator = "form\u201d', "right double quotation mark"),
+        ("estimator = \u201eform\u201c", "plain quotes"),
+    ],
+)
+def test_a_pasted_look_alike_is_named(tmp_path, line, words):
+    (tmp_path / "a.toml").write_text(f"# a\xa0comment\n{line}\n", encoding="utf-8")
+    with pytest.raises(StudyError, match=f"line 2.*{words}"):
+        wt.Study.load(tmp_path / "a.toml")

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,12 @@ _RIVALS = {
     "period": ("horizon",),
     "file": ("table",),
     "table": ("file",),
+}
+_LOOK_ALIKES = {  # By Unicode category.
+    "Zs": "type a plain space in its place",
+    "Pd": "type a plain - in its place",
+    **dict.fromkeys(("Pi", "Pf"), 'type plain quotes, as in "text"'),
+    **dict.fromkeys(("Cf", "Zl", "Zp"), "it cannot be seen, so type the line again"),
 }
 
 
@@ -67,10 +74,12 @@ class Study:
         if not isinstance(source, str | os.PathLike):
             raise StudyError(f"a study is a path, a dict or a Study, not {shorten(source)}")
         path = Path(source)
+        text = _text(path)
         try:
-            return cls(tomllib.loads(_text(path)), path.parent, file=path.absolute())
+            return cls(tomllib.loads(text), path.parent, file=path.absolute())
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise StudyError(f"{path} is not valid TOML: {error}") from None
+            hint = _look_alike(text, str(error))
+            raise StudyError(f"{path} is not valid TOML: {error}{hint}") from None
 
     def replace(self, **sections: Any) -> "Study":
         """A copy with whole sections replaced; None removes one, as does TOML's `false`."""
@@ -115,6 +124,20 @@ def _text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise StudyError(f"{path}, line {line}: this is not UTF-8 text; save it as UTF-8") from None
+
+
+def _look_alike(text: str, error: str) -> str:
+    """Names the character at a TOML error, if it is one that pasting from a document leaves."""
+    if not (place := re.search(r"at line (\d+), column (\d+)", error)):
+        return ""
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    # The parser may stop at the start of a value, or at the end of its line.
+    for character in line[column:] + line[:column][::-1]:
+        advice = _LOOK_ALIKES.get(unicodedata.category(character.replace("\u2212", "\u2013")))
+        if advice and not character.isascii():
+            name = unicodedata.name(character, "character").lower()
+            return f". That line has a {name} (U+{ord(character):04X}): {advice}"
+    return ""
 
 
 def overridden(study: Study, sections: Mapping[str, Any]) -> Study:
