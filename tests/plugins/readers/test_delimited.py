@@ -300,3 +300,37 @@ def test_published_tables_agree_with_pandas(shared, folder):
                 spelling = "%Y-%m-%d-%H" if folder.startswith("met") else "ISO8601"
                 expected = pd.to_datetime(expected, format=spelling)
             np.testing.assert_array_equal(values, expected.to_numpy().astype(values.dtype))
+
+
+TIMED = "".join(f'"2020-01-0{day} 06:00",{row}\n' for day, row in enumerate(ROWS.split(), 1))
+TOA5 = '"TOA5","mast","CR1000","1234","CR1000.Std.32","CPU:a.CR1","5678","Ten"\n'
+DESCRIBED = {
+    "TOA5": TOA5 + '"t","u","load"\n"TS","meters/second","odd"\n"","Avg","Max"\n' + TIMED,
+    "TOA5 without times or units": TOA5 + '"u","load"\n"a","b"\n"Avg","Max"\n' + ROWS,
+    "TOA5 with empty units": TOA5 + '"u","load"\n"",""\n"Avg","Max"\n' + ROWS,
+    "TOA5 joined": 2 * (TOA5 + "t,u,load\nTS,m/s,kN\n,Avg,Max\n") + TIMED,
+    "RDB": "# USGS\n# 1\t00060\tflow\n#\nt\tu\tload\n20d\t14n\t10n\n" + TIMED.replace(",", "\t"),
+    "dashes": "t,u,load\n-,-,-\n" + TIMED,
+    "long dashes": "u load\n--- ---\n" + ROWS.replace(",", " "),
+    "units and dashes": "u,load\nm/s,kN\n--,--\n" + ROWS,
+    "units under a rule": "u,load\n----,----\nm/s,kN\n" + ROWS,
+    "units and statistics": "u,load\nm/s,kN\nAvg,Max\n" + ROWS,
+    "types": "u,load\nfloat64,double\n" + ROWS,
+    "heights": "t,u,load\nheight,80,60\nunit,m/s,kN\n" + TIMED,
+    "commented units": "#u load\n#m/s kN\n" + ROWS.replace(",", " "),
+}
+
+
+@pytest.mark.parametrize("name", DESCRIBED)
+def test_rows_that_describe_the_columns_are_not_data(read, name):
+    table = read(DESCRIBED[name])
+    assert (table.columns["u"].tolist(), table.columns["load"].tolist()) == (U, LOAD)
+    assert not table.problems
+
+
+@pytest.mark.parametrize(
+    "first", ["-,-,-\n1,2,3\n-,-,-", "1,-,-", "failed,failed,failed", "NaN,NaN,NaN", "max,2,3"]
+)
+def test_a_failed_first_run_is_not_taken_for_a_description(read, first):
+    table = read(f"a,b,c\n{first}\n" + "1,2,3\n" * 4)
+    assert (table.lines[0], table.notes) == (2, [])

@@ -5,11 +5,20 @@ A study names its columns, so a wrong header ends in an unknown column, not a wr
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from windtail.core.data.tables.cells import Grid, is_comment, is_missing, is_text, is_unit, is_value
+from windtail.core.data.tables.descriptors import (
+    TOA5,
+    are_dashes,
+    are_formats,
+    are_statistics,
+    dashes_describe,
+    describes,
+)
 from windtail.core.errors import StudyError, shorten
 from windtail.core.protocols import Array
 
@@ -26,6 +35,7 @@ _SUMMARY = re.compile(
 )
 _END = re.compile(r"\W*(end|eof)\W*", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d](: | [^\W\d])")
+_DATE = re.compile(r"\d([-/.])\w+\1\d{2}(?!\d[.,])|\d:\d\d")
 _RULE = re.compile(r"[-=_*+| ]*[-=_*]{4}[-=_*+| ]*|```")
 
 
@@ -39,6 +49,8 @@ class Heading:
     """The first row below the header and its units."""
     valued: list[int]
     """The columns that hold mostly numbers or dates."""
+    descriptors: Sequence[int] = ()
+    """The rows from `body` on that describe the columns."""
 
 
 class Head:
@@ -83,14 +95,17 @@ class Head:
             raise StudyError(f"header = {line}, but there is nothing on line {line}")
         if line is None:
             self._refuse_second_table(row)
-        if row + 1 < len(self.grid) and self._is_units(units := self.grid.row(row + 1)):
-            units = [cell[1:-1].strip() if cell[:1] in ("(", "[") else cell for cell in units]
-            units = units[1:] if units[0] == "#" and len(units) > self.count else units
-            return Heading(self._names(row), units, row, row + 2, self.valued)
-        return Heading(self._names(row), [], row, row + 1, self.valued)
+        units, body = [], row + 1
+        logger = self._is_logger_header(row)
+        if body < len(self.grid) and (self._is_units(self.grid.row(body)) or logger):
+            units, body = self._units(body), body + 1
+        descriptors = [body] if logger and self._has_no_value(body) else self._descriptors(body)
+        return Heading(self._names(row), units, row, body, self.valued, descriptors)
 
     def find(self) -> int | None:
         """The row that best names the columns of values; of equals, the last above the data."""
+        if self._is_logger_header(1):
+            return 1
         if not self.valued:
             return 0 if self.rows else None
         last = next((i for i in reversed(range(len(self.rows))) if self._is_data(i)), 0)
@@ -100,9 +115,10 @@ class Head:
             return None
         best = max(scores, key=lambda i: (scores[i], -i))
         for i in range(best + 1, last):
-            if self._is_data(i):
+            if self._is_data(i) or self._is_set_off_as_units(i):
                 break
             best = i if scores.get(i) == scores[best] else best
+        best -= self._follows_names_or_units(best)
         below_names = best - 1 in scores and self.fits(best - 1)
         return best - 1 if below_names and self._is_units(self.rows[best], share=0.6) else best
 
@@ -111,6 +127,54 @@ class Head:
         names = self._names(row)
         count = self.grid.counts[row] - (len(self.rows[row]) - len(names))
         return bool(self.valued) and len(names) <= self.count and self.valued[-1] < count
+
+    def _is_logger_header(self, row: int) -> bool:
+        """Whether it holds the names of a TOA5 file, whose next two rows are not data."""
+        return row == 1 and self._has_no_value(2) and self.rows[0][0] == TOA5
+
+    def _has_no_value(self, row: int) -> bool:
+        cells = self.rows[row] if row < len(self.rows) else None
+        return cells is not None and not any(is_value(cell) and cell != "1" for cell in cells)
+
+    def _follows_names_or_units(self, row: int) -> bool:
+        """Whether a row that could be the header is the formats or statistics of one above it."""
+        if row == 0 or self._is_data(row - 1) or not self.fits(row - 1):
+            return False
+        if are_statistics(self.rows[row]):
+            return row > 1 and self._is_units(self.rows[row - 1]) and self.fits(row - 2)
+        return len(self.rows[row]) > 1 and are_formats(self.rows[row])
+
+    def _is_set_off_as_units(self, row: int) -> bool:
+        """Whether it holds units, and either says so or stands under the header's line."""
+        labelled = self.rows[row][0].lower().rstrip(":") in ("unit", "units")
+        ruled = are_dashes(self.rows[row - 1]) and len(self.rows[row - 1]) > 1
+        return labelled or (ruled and self._is_units(self.rows[row], share=1))
+
+    def _units(self, row: int) -> list[str]:
+        """Without their brackets, or the mark of a row that is written as a comment."""
+        units = self.grid.row(row)
+        units = units[1:] if units[0] == "#" and len(units) > self.count else units
+        units[0] = units[0].lstrip("#")
+        return [cell[1:-1].strip() if cell[:1] in ("(", "[") else cell for cell in units]
+
+    def _descriptors(self, body: int) -> list[int]:
+        """The rows from `body` to the first run or measurement, but for comments and repeats."""
+        first = next((i for i in range(body, len(self.rows)) if self._is_data(i)), body)
+        if first == body:
+            return []
+        cells = self.rows[first]
+        dated = [j for j in self.valued if j < len(cells) and _DATE.search(cells[j])]
+        found = []
+        for i, row in enumerate(self.rows[body:first], body):
+            if is_comment(row[0]) or _RULE.fullmatch(" ".join(row)) or row in self.rows[:body]:
+                continue
+            if are_dashes(row):  # The same row among the data shows that it is a missing run.
+                if not dashes_describe(row, dated) or (not dated and row in self.rows[first:]):
+                    break
+            elif not describes(row, self.valued, dated):
+                break
+            found.append(i)
+        return found
 
     def _refuse_second_table(self, row: int) -> None:
         """An earlier table with the same names must not be left out as if it were a title."""
@@ -150,12 +214,13 @@ class Head:
         cells = [c for c in self._in_valued(row) if c == "mm" or not (is_missing(c) or c == "1")]
         if not cells or any(is_value(cell) and cell != "1" for cell in row):
             return False
-        return sum(map(is_unit, cells)) >= share * len(cells)
+        return sum(is_unit(cell.lstrip("#")) for cell in cells) >= share * len(cells)
 
 
 def data_rows(grid: Grid, heading: Heading, notes: list[str]) -> Array:
     """The grid's rows that hold data. Those left out are counted in `notes`."""
-    rows = np.arange(heading.body, len(grid))
+    described = np.array(heading.descriptors, dtype=int)
+    rows = np.delete(np.arange(heading.body, len(grid)), described - heading.body)
     first = grid.column(0, rows)
     comment, repeat = _comments(grid, rows, first), _repeats(grid, heading, rows, first)
     total = _totals(first)
@@ -165,6 +230,7 @@ def data_rows(grid: Grid, heading: Heading, notes: list[str]) -> Array:
         end -= 1
     left_out = {
         "above the table": np.arange(heading.row if heading.row >= 0 else heading.body),
+        "as a description of the columns": described,
         "as a comment": rows[comment & ~repeat],
         "as a repeated header": rows[repeat],
         "as a total": rows[total & ~repeat],
@@ -243,7 +309,7 @@ def _totals(first: Array) -> Array:
 
 def _repeats(grid: Grid, heading: Heading, rows: Array, first: Array) -> Array:
     """Copies of the title, header and units rows, as joining files end to end leaves them."""
-    tops = {tuple(grid.row(i)) for i in range(heading.body)}
+    tops = {tuple(grid.row(i)) for i in (*range(heading.body), *heading.descriptors)}
     found = np.zeros(len(rows), dtype=bool)
     for start in {top[0] for top in tops if not is_value(top[0])}:
         for i in np.flatnonzero(first == start):
