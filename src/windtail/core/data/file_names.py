@@ -84,5 +84,5 @@ def _places(endings: list[Parts]) -> dict[Parts, list[int]]:
 
 def _tie(name: str, first: str, second: str) -> str:
     if first == second:
-        return f"{first!r} is listed twice; keep one"
-    return f"{name!r} could be {first!r} or {second!r}; give each with its folder and suffix"
+        return f"{first!r} is listed twice"
+    return f"{name!r} could be {first!r} or {second!r}"

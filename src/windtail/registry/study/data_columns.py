@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,10 @@ class Source:
     table: Table
     name: str = "the table"
     """What messages call it, if it has no file."""
+    cautions: Sequence[Caution] = ()
+    """What joining the tables has left out or assumed."""
+    before_join: tuple[Table, Array] | None = None
+    """The table as it was read, and each row's place in it, if a join has moved the rows."""
 
     @property
     def file(self) -> str:
@@ -36,8 +40,25 @@ class Source:
     def __len__(self) -> int:
         return len(next(iter(self.table.columns.values())))
 
-    def place(self, row: int) -> str:
-        return f"{self.file}, {place_of(self.table, row)}"
+    def place(self, row: int | np.integer) -> str:
+        table, [row] = self.as_read(np.array([row]))
+        return f"{self.file}, {place_of(table, row)}"
+
+    def as_read(self, rows: Array) -> tuple[Table, Array]:
+        """The table as it was read, and where these `rows` are in it."""
+        if self.before_join is None:
+            return self.table, rows
+        return self.before_join[0], self.before_join[1][rows]
+
+    def with_rows(self, rows: Array) -> "Source":
+        """Only these rows, in this order."""
+        table = self.table
+        if np.array_equal(rows, np.arange(len(self))):
+            return self
+        columns = {header: np.asarray(cells)[rows] for header, cells in table.columns.items()}
+        lines = None if table.lines is None else np.asarray(table.lines)[rows]
+        table = replace(table, columns=columns, lines=lines)
+        return replace(self, table=table, before_join=self.as_read(rows))
 
 
 @dataclass(frozen=True)
@@ -57,8 +78,9 @@ class Column:
             f"which is not {expected}. Correct it or, if it stands for a missing value, list it "
             "under `missing`"
         )
+        table, rows_as_read = self.source.as_read(rows)
         with at(self.source.file):
-            values = numbers_of(self.source.table, self.header, advice, rows)
+            values = numbers_of(table, self.header, advice, rows_as_read)
         if np.isinf(values).any():
             place = self.source.place(rows[np.isinf(values).argmax()])
             raise StudyError(f"{place}: column {self.header!r} is infinite; correct or delete it")
@@ -95,10 +117,10 @@ class Names:
                     check_name(name)
                     if name in self.named:
                         raise StudyError("this name is given twice")
-                    self.named[name] = _find(header, [source])
+                    self.named[name] = find_column(header, [source])
         for name in wanted:
             if name not in self.named and name in _headers(sources):
-                self.named[name] = _find(name, sources)
+                self.named[name] = find_column(name, sources)
         for name in dict.fromkeys(wanted):
             if name not in self.named:
                 self._take_similar(name, name in inputs, cautions)
@@ -110,8 +132,10 @@ class Names:
 
     def lookup(self, name: str) -> Column:
         if name not in self.named and not _matches(name, self.sources):
+            if name == "time" and (clock := self.special("time")):
+                return clock
             raise StudyError(unknown("name", name, [*self.named, *_headers(self.sources)]))
-        return self.named.get(name) or _find(name, self.sources)
+        return self.named.get(name) or find_column(name, self.sources)
 
     def require(self, name: str) -> None:
         """Refuse this random input if it has no column, since it would then have no effect."""
@@ -141,7 +165,7 @@ class Names:
             if not given:
                 return None
             name = given[0].keys[key]
-            return self.named.get(name) or _find(name, given)
+            return self.named.get(name) or find_column(name, given)
 
     def _take_similar(self, name: str, is_input: bool, cautions: list[Caution]) -> None:
         """Give a name the column that differs from it only in case or unit, if no other has it.
@@ -167,7 +191,7 @@ class Names:
         self.named[name] = column
 
 
-def _find(header: str, sources: Sequence[Source]) -> Column:
+def find_column(header: str, sources: Sequence[Source]) -> Column:
     if found := _matches(header, sources):
         return _only(header, found)
     files = ", ".join(source.file for source in sources)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,16 +20,24 @@ from windtail.core.protocols import Array
 from windtail.core.results.cautions import Caution
 from windtail.registry.options import Option, Options, checked
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_columns import Column, Names, Source
+from windtail.registry.study.data_columns import Column, Names, Source, find_column
+from windtail.registry.study.data_join import joined
 from windtail.registry.study.data_rows import (
     complete_rows,
     distinct_rows,
     selected_rows,
     warn_of_copies,
 )
+from windtail.registry.study.data_time import with_joined_time
 from windtail.registry.study.data_where import left_out
 
-_KEYS = {"file": Path, "columns": dict[str, str], "where": str, "weight": str, "time": str}
+_KEYS = {
+    "file": Path,
+    "columns": dict[str, str],
+    "where": str,
+    "weight": str,
+    "time": str | list[str],
+}
 _SPELLING_KEYS = {
     "decimal": Mark | None,
     "date_format": str | None,
@@ -36,6 +45,8 @@ _SPELLING_KEYS = {
 }
 # Derived: the years 1950 and 2100, as a spreadsheet counts days.
 _SERIAL_DAYS = (18_264, 73_051)
+# Derived: the one usual code for a missing value that is also a year and a day of the year.
+_YEAR_OR_DAY_CODE = 99
 
 
 def build_runs(
@@ -64,11 +75,8 @@ def read_sources(section: Any, builder: Builder) -> list[Source]:
         name = f"table {number}" if len(tables) > 1 else "the table"
         if not timed and (index := time_index(table.get("table"))):
             table, timed = {**table, "time": index}, True
-        sources.append(_take(table, name) if _in_memory(table) else _read(table, builder))
-    if len({len(source) for source in sources}) > 1:
-        sizes = ", ".join(f"{source.file} has {len(source):,}" for source in sources)
-        raise StudyError(f"files are joined by row, but their rows differ in number: {sizes}")
-    return sources
+        sources.append(_source(table, name, builder))
+    return joined(sources)
 
 
 def runs_from(
@@ -85,6 +93,7 @@ def runs_from(
     """
     for source in sources:
         cautions += [Caution("data-read", f"{source.file}: {n}", False) for n in source.table.notes]
+        cautions += source.cautions
     names = Names(sources, wanted, inputs, cautions)
     for name in required:
         names.require(name)
@@ -114,6 +123,38 @@ def _in_memory(section: Mapping[str, Any]) -> bool:
     if "file" in section and isinstance(section.get("table"), str | int):
         return False
     return "table" in section
+
+
+def _source(section: Mapping[str, Any], name: str, builder: Builder) -> Source:
+    """One table. If its `time` lists several columns, they are joined into one."""
+
+    def read(section: Mapping[str, Any]) -> Source:
+        return _take(section, name) if _in_memory(section) else _read(section, builder)
+
+    source = read(section)
+    if not isinstance(listed := source.keys.get("time"), list):
+        return source
+    with at("time"):
+        if not listed:
+            raise StudyError("the list is empty; name the columns that hold the time")
+        if len(listed) == 1:
+            return replace(source, keys={**source.keys, "time": listed[0]})
+        mapped = source.keys.get("columns", {})
+        headers = [find_column(mapped.get(part, part), [source]).header for part in listed]
+        fields, codes = source, section.get("missing")
+        if _may_have_lost_99(source, headers, codes):
+            kept = [] if codes is None else [code for code in codes if code != _YEAR_OR_DAY_CODE]
+            fields = read({**section, "missing": kept})
+        return with_joined_time(source, [Column(fields, header) for header in headers])
+
+
+def _may_have_lost_99(source: Source, headers: Sequence[str], codes: Any) -> bool:
+    """Whether a year or a day of the year may have been taken for a missing value's code."""
+    table = source.table
+    if codes is None:
+        return any("missing = [99]" in table.problems.get(header, "") for header in headers)
+    columns = (np.asarray(table.columns[header]) for header in headers)
+    return _YEAR_OR_DAY_CODE in codes and any((column != column).any() for column in columns)
 
 
 def _take(section: Mapping[str, Any], name: str) -> Source:

@@ -59,16 +59,16 @@ class Condition:
                 f"the text {shorten(text)}. Write a number without quotes"
             )
         self.on_text = True
-        spelled, wanted = np.array([_spelled(cell) for cell in cells.tolist()]), _spelled(text)
-        if not (equal := spelled == wanted).any():
-            equal = np.char.lower(spelled) == wanted.lower()
+        texts, wanted = np.array([spelled(cell) for cell in cells.tolist()]), spelled(text)
+        if not (equal := texts == wanted).any():
+            equal = np.char.lower(texts) == wanted.lower()
         if not equal.any():
-            choices = unknown("value", text, filter(None, np.unique(spelled).tolist()))
+            choices = unknown("value", text, filter(None, np.unique(texts).tolist()))
             self.unmatched.append(f"Column {column.header!r}: {choices}")
         return (~equal).astype(float)
 
 
-def _spelled(cell: object) -> str:
+def spelled(cell: object) -> str:
     """One spelling for what the readers take as the same: "07" and 7.0, or "NA" and no value."""
     text = " ".join(unicodedata.normalize("NFKC", str(cell)).split())
     with suppress(ValueError):

@@ -58,6 +58,29 @@ def iso_seconds(text: str) -> float:
     raise StudyError(f'{shorten(text)} is not a date such as "2010-01-31" or "2010-01-31 06:00"')
 
 
+def month_starts(year: Array, month: Array) -> tuple[Array, Array]:
+    """The days from 1970 to the start of each month, and the days that the month has."""
+    months = 12 * (year - 1970) + month - 1
+    first = months.min()
+    # Each month is converted once, since a record has many rows in it.
+    starts = np.arange(first, months.max() + 2).astype("datetime64[M]").astype("datetime64[D]")
+    days = starts.astype(np.int64)
+    return days[months - first], np.diff(days)[months - first]
+
+
+def seconds_of_day(cells: Array) -> Array:
+    """Times such as "06:30" or "6:30 PM" as seconds since midnight; NaN for an empty cell."""
+    seconds: dict[str, float] = {"nan": np.nan}
+    texts = [str(cell) for cell in cells]
+    for row, text in enumerate(texts):
+        if text not in seconds:
+            found = _STAMP.fullmatch(f"1970-01-01 {text.lower()}")
+            if found is None or not (":" in text or found["half"]):
+                raise CellError(row, 'which is not a time of day such as "06:30". Correct it')
+            seconds[text] = _microseconds(found, row) / 1e6
+    return np.array([seconds[text] for text in texts])
+
+
 def _from_digits(texts: list[str]) -> Array | None:
     lengths = {len(text) for text in texts if not is_missing(text)}
     try:

@@ -34,6 +34,7 @@ def frame_table(given: Any, spelling: Spelling) -> Table:
             cells[f"column {j + 1}"] = values.copy()
     columns, refused = interpreted(cells, spelling, lambda row: f"row {row + 1}")
     units = {header: unit_in(header) for header in columns if unit_in(header)}
+    units |= {header: "s" for header, column in named if column.dtype.kind == "m"}
     return Table(columns, units, None, refused | problems)
 
 
