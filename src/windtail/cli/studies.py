@@ -33,7 +33,7 @@ class Job:
         report: Path | None = None,
     ) -> None:
         if report:
-            _check_report(report)
+            check_report(report)
         study = Study.load(path)
         for setting in settings or ():
             with at(f"--set {shorten(setting)}"):
@@ -63,7 +63,7 @@ class Job:
         if "compare" in pipeline.tables or "surrogate" in pipeline.tables:
             costs = [(name, _cost(p)) for name, p in variants(self.study, self.registry).items()]
             parts.append(f"With `windtail compare`\n{columns(costs)}")
-        parts += _warnings(f"{c.code}: {c.message}" for c in pipeline.context.cautions)
+        parts += warnings_section(f"{c.code}: {c.message}" for c in pipeline.context.cautions)
         return "\n\n".join([*parts, "The study is valid. No model run was made."])
 
     def write_report(self, results: Mapping[str, Result]) -> None:
@@ -76,7 +76,7 @@ class Job:
             print(f"Wrote {self.report}")
 
 
-def _check_report(path: Path) -> None:
+def check_report(path: Path) -> None:
     """Refuse, before any run, a report that could not be written or would replace other work."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise StudyError(f"--report takes a file that ends in .html, not {path}")
@@ -117,7 +117,7 @@ def _cost(pipeline: Pipeline) -> str:
 def summary(result: Result) -> str:
     title = printable(words.heading(words.question_of(result)))
     raised = (f"{warning['code']}: {warning['message']}" for warning in result.warnings)
-    return "\n\n".join([title, columns(words.summary(result)), *_warnings(raised)])
+    return "\n\n".join([title, columns(words.summary(result)), *warnings_section(raised)])
 
 
 def side_by_side(results: Mapping[str, Result]) -> str:
@@ -127,10 +127,10 @@ def side_by_side(results: Mapping[str, Result]) -> str:
         for warning in result.warnings:
             raised.setdefault((warning["code"], warning["message"]), []).append(name)
     lines = (f"{code} ({'; '.join(names)}): {text}" for (code, text), names in raised.items())
-    return "\n\n".join([*tables, *_warnings(lines)])
+    return "\n\n".join([*tables, *warnings_section(lines)])
 
 
-def _warnings(lines: Iterable[str]) -> list[str]:
+def warnings_section(lines: Iterable[str]) -> list[str]:
     """Their section, or nothing where there is none."""
     paragraphs = [paragraph(line) for line in lines]
     return ["\n".join(["Warnings", *paragraphs])] if paragraphs else []

@@ -28,6 +28,20 @@ _LONGEST_LIST = 12
 
 def page(results: Mapping[str, Result], source: str) -> str:
     """The report of one result or of a comparison; `source` names the study."""
+    several = len(results) > 1
+    sections = [_section(name, result, several) for name, result in results.items()]
+    return render(
+        "page.html",
+        source=source,
+        title=sections[0]["question"],
+        tables=words.comparison(results) if several else {},
+        plots=images(side_by_side(results)) if several else [],
+        sections=sections,
+    )
+
+
+def render(template: str, **values: Any) -> str:
+    """A page from one of the templates here, with every value escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("windtail.report", "."),
         autoescape=True,
@@ -35,15 +49,7 @@ def page(results: Mapping[str, Result], source: str) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    several = len(results) > 1
-    sections = [_section(name, result, several) for name, result in results.items()]
-    return environment.get_template("page.html").render(
-        source=source,
-        title=sections[0]["question"],
-        tables=words.comparison(results) if several else {},
-        plots=_images(side_by_side(results)) if several else [],
-        sections=sections,
-    )
+    return environment.get_template(template).render(**values)
 
 
 def _section(name: str, result: Result, several: bool) -> dict[str, Any]:
@@ -58,7 +64,7 @@ def _section(name: str, result: Result, several: bool) -> dict[str, Any]:
         "answer": list(words.answer(result)),
         "covers": [_COVERS.get(error, error) for error in result.interval_covers],
         "facts": [row for row in words.facts(result) if row[0] not in ("interval", "status")],
-        "plots": _images(suited(result, alone=not several)),
+        "plots": images(suited(result, alone=not several)),
         "inputs": [(key, _inline(value)) for key, value in inputs.items()],
         "study": [(key, _inline(value)) for key, value in study.items()],
         "details": [(key, _inline(value)) for key, value in result.details.items()],
@@ -83,13 +89,13 @@ def _inline(value: Any, nested: bool = False) -> str:
     return value if isinstance(value, str) and not nested else json.dumps(value, ensure_ascii=False)
 
 
-def _images(plots: Iterable[Plot]) -> list[dict[str, str]]:
-    images = []
+def images(plots: Iterable[Plot]) -> list[dict[str, str]]:
+    drawn = []
     with styled():
         for plot in plots:
             figure, svg = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
             draw(plot, figure.add_subplot())
             figure.savefig(svg, format="svg", metadata={"Date": None})
             data = base64.b64encode(svg.getvalue()).decode()
-            images.append({"title": plot.title, "caption": plot.caption, "data": data})
-    return images
+            drawn.append({"title": plot.title, "caption": plot.caption, "data": data})
+    return drawn
