@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sample_files import POLAR, aerodyn14_polar, aerodyn15_polar, lines
 
 import windtail as wt
 from windtail.core.execution.identity import fingerprint
@@ -7,9 +8,6 @@ from windtail.plugins.models.rotor.blade_files import read_blade
 from windtail.plugins.models.rotor.polar_files import read_polar
 from windtail.plugins.models.rotor.power import RotorPower
 
-POLAR = np.array(
-    [[-8, -0.6, 0.012], [0, 0.3, 0.007], [6, 0.95, 0.009], [12, 1.3, 0.03], [16, 1.25, 0.1]]
-)
 BLADE = np.array([[1, 0.9, 14], [3, 0.7, 6], [6, 0.5, 2], [8, 0.3, 0]])
 
 
@@ -25,10 +23,8 @@ def blade(rows=BLADE, header="r,chord,twist"):
     return text(header + ",airfoil", rows, end=",foil")
 
 
-def aerodyn(count=5, tables=1):
-    return text(
-        f"! A section\n{tables} NumTabs ! tables\n{count} NumAlf\n! Alpha Cl Cd", POLAR, " "
-    )
+def aerodyn(count=5):
+    return text(f"! A section\n1 NumTabs ! tables\n{count} NumAlf\n! Alpha Cl Cd", POLAR, " ")
 
 
 @pytest.fixture
@@ -58,12 +54,39 @@ def write(tmp_path):
         ),
         aerodyn(),
         text("Title\nTitle\n1 Number of airfoil tables\n0.0 Table ID", POLAR, " ") + "EOT\n",
+        aerodyn15_polar([POLAR, POLAR[:4] / 2]),
+        *(aerodyn14_polar([POLAR, *[POLAR / 2] * more]) for more in (1, 2, 3)),
+        f"2 Number of airfoil tables\n1.0 Re\n{lines(POLAR)}EOT\n3.0 Re\n{lines(POLAR / 2)}EOT\n",
+        *(
+            aerodyn15_polar([POLAR]).replace("0.03\n", "0.03!stall\n! 1 2 3\n").replace("!", mark)
+            for mark in "!#%"
+        ),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_polar_is_read_however_it_is_written(write, content, encoding):
     found = read_polar(write("p.dat", content, encoding))
     assert np.column_stack([found.angle, found.lift, found.drag]) == pytest.approx(POLAR)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        POLAR + np.array([0, 0, 0.22]),
+        np.array([[-180, 0, 0.4], [-40, -1, 1], [0, 0, 0.35], [40, 1.3, 1], [180, 0, 0.4]]),
+    ],
+)
+def test_a_thick_root_may_have_high_drag(write, rows):
+    assert read_polar(write("p.dat", aerodyn15_polar([rows]))).drag == pytest.approx(rows[:, 2])
+
+
+@pytest.mark.parametrize("mark", "!#%")
+def test_an_aerodyn_blade_takes_any_comment_mark(write, mark):
+    head = (
+        f"{mark} 9 NumBlNds\n4 NumBlNds\n{mark} stations\nBlSpn BlChord BlTwist {mark} and so on\n"
+    )
+    found = read_blade(write("b.dat", head + lines(BLADE - [1, 0, 0])), write("p", polar()), hub=1)
+    assert np.column_stack([found.radius, found.chord, found.twist]) == pytest.approx(BLADE)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +104,7 @@ def test_a_polar_is_read_however_it_is_written(write, content, encoding):
         (polar(header="alpha,cl,cm"), "no column above line 2 is called 'cd'"),
         (aerodyn(count=6), "line 3 promises 6 rows, but 5 follow"),
         (aerodyn(count=4), "line 9: .* more rows"),
-        (aerodyn(tables=2), "line 2: it holds 2 tables"),
+        (polar(POLAR * [1, 1, 0] + [0, 0, 0.7]), "line 2: the least drag"),
         ("", "empty|no rows"),
     ],
 )

@@ -10,7 +10,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from windtail.core.data.tables.text import TextTable
-from windtail.core.errors import StudyError, at
+from windtail.core.errors import StudyError, at, trying_to
 from windtail.core.paths import within
 from windtail.core.protocols import Array, Host
 from windtail.plugins.models.rotor import columns
@@ -62,7 +62,7 @@ def read_blade(
 
 def _blade_table(path: Path) -> tuple[Columns, list[str]]:
     """The stations, and the airfoil files that an AeroDyn 14 file lists."""
-    lines = columns.words(path)
+    lines = columns.uncommented(columns.words(path))
     promise = columns.setting(lines, r"NumBlNds\b|BldNodes\b")
     if promise is None:
         return Columns(TextTable(missing=[]).read(path)), []
@@ -199,7 +199,8 @@ def _polar_files(
             return [polars[0]] * len(table.lines)
         raise StudyError("it has no column `airfoil`. Add one, or give one file as `polars`")
     cells = np.array(table.table.columns[found[0]].tolist(), dtype=object)
-    files = [_polar_file(cell, listed, polars) for cell in cells]
+    with trying_to("look for the polars that its column `airfoil` names"):
+        files = [_polar_file(cell, listed, polars) for cell in cells]
     where = f"in {polars}" if isinstance(polars, Path) else f"among the {len(polars)} `polars`"
     table.refuse(
         np.array([file in (None, blade) for file in files]),
@@ -214,7 +215,7 @@ def _polar_file(cell: float | str, listed: list[str], polars: Sequence[Path] | P
     """A number counts in the list of files, where there is one; anything else is a file's name."""
     name = f"{cell:.10g}" if isinstance(cell, float) else str(cell)
     ordered = listed if isinstance(polars, Path) else polars
-    if name.isdecimal() and 1 <= int(name) <= len(ordered):
+    if columns.is_count(name) and int(name) <= len(ordered):
         if isinstance(chosen := ordered[int(name) - 1], Path):
             return chosen
         name = chosen

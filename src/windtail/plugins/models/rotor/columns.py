@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,9 @@ PLAIN = {"-": 1.0, "1": 1.0}
 DEGREES = dict.fromkeys(["deg", "degree", "degrees", "°", "º"], 1.0)
 DEGREES |= dict.fromkeys(["rad", "radians"], 180 / np.pi)
 
+# Quoted text, a number that runs into a comment, or anything else between spaces.
+_WORD = re.compile(r'"[^"]*"|[-+.\d][-+.\deE]*(?=[#%])|\S+')
+
 Line = tuple[int, list[str]]
 
 
@@ -24,8 +28,14 @@ def words(path: Path) -> list[Line]:
     """Each line's number and words, without blank lines and AeroDyn's `!` comments."""
     with trying_to("read it"):
         text = read_text(path)
-    lines = (re.findall(r'"[^"]*"|\S+', line.partition("!")[0]) for line in text.split("\n"))
+    lines = (_WORD.findall(line.partition("!")[0]) for line in text.split("\n"))
     return [(line, found) for line, found in enumerate(lines, 1) if found]
+
+
+def uncommented(lines: Sequence[Line]) -> list[Line]:
+    """Without AeroDyn's other comments, from `#` or `%`. A plain table's header may start so."""
+    kept = ((n, list(takewhile(lambda word: word[0] not in "#%", row))) for n, row in lines)
+    return [(line, row) for line, row in kept if row]
 
 
 def setting(lines: Sequence[Line], pattern: str) -> int | None:
@@ -34,15 +44,21 @@ def setting(lines: Sequence[Line], pattern: str) -> int | None:
     return next((index for index, match in enumerate(found) if match), None)
 
 
+def is_count(word: str) -> bool:
+    """Whether it is a whole number from 1. `int` refuses thousands of digits."""
+    return re.fullmatch(r"\d{1,18}", word) is not None and int(word) > 0
+
+
 def count(line: Line) -> int:
-    if not line[1][0].isdecimal() or not int(line[1][0]):
+    if not is_count(line[1][0]):
         raise StudyError(f"line {line[0]} must begin with a count, not {shorten(line[1][0])}")
     return int(line[1][0])
 
 
-def is_row(line: Line) -> bool:
-    """Whether it begins with two numbers, as no AeroDyn setting or heading does."""
-    return len(line[1]) > 1 and all(number(w.rstrip(","), ".") is not None for w in line[1][:2])
+def is_row(line: Line, width: int = 2) -> bool:
+    """Whether it begins with `width` numbers. No heading, or setting of one value, has two."""
+    first = line[1][:width]
+    return len(first) == width and all(number(w.rstrip(","), ".") is not None for w in first)
 
 
 def as_table(names: Sequence[str], rows: Sequence[Line], promise: Line | None = None) -> Table:

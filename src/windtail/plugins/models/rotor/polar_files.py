@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from windtail.core.data.tables.text import TextTable
-from windtail.core.errors import StudyError, at
+from windtail.core.errors import at
 from windtail.core.protocols import Array, Table
 from windtail.plugins.models.rotor import columns
 from windtail.plugins.models.rotor.blade import Polar
@@ -19,6 +19,9 @@ from windtail.plugins.models.rotor.columns import DEGREES, PLAIN, Columns
 _NAMES = ("alpha", "cl", "cd")
 # Tuned by judgement: lift that gains more than this a degree has not begun to stall.
 _ATTACHED_SLOPE = 0.08
+# Tuned by judgement: in percent, any section's least drag is above this. So can a thick root's
+# plain coefficient be, but a table that reaches the second angle would show a drag far above 3.
+_PERCENT_DRAG, _STALLED = 0.3, 30
 
 
 def read_polar(path: Path) -> Polar:
@@ -40,19 +43,19 @@ def read_polar(path: Path) -> Polar:
 
 
 def _polar_table(path: Path) -> Table:
-    lines = columns.words(path)
+    """Of an AeroDyn file's several tables the first is taken, as AeroDyn 15 does by default."""
+    everything = columns.words(path)
+    lines = columns.uncommented(everything)
     tables = columns.setting(lines, r"NumTabs\b|Number of airfoil tables")
     if tables is None:
-        return _unnamed(path) if _is_bare(lines) else TextTable(missing=[]).read(path)
-    if columns.count(lines[tables]) > 1:
-        raise StudyError(
-            f"line {lines[tables][0]}: it holds {lines[tables][1][0]} tables. Keep the one for "
-            "your Reynolds number"
-        )
+        return _unnamed(path) if _is_bare(everything) else TextTable(missing=[]).read(path)
+    count = columns.count(lines[tables])
     if (promise := columns.setting(lines, r"NumAlf\b")) is not None:
         return columns.as_table(_NAMES, lines[promise + 1 :], lines[promise])
     body = lines[tables + 1 :]
-    start = next((i for i, line in enumerate(body) if columns.is_row(line)), len(body))
+    # Where tables stand side by side, each setting has a value a table, and a row has more.
+    width = count + 1 if count > 1 and body and columns.is_row(body[0]) else 2
+    start = next((i for i, line in enumerate(body) if columns.is_row(line, width)), len(body))
     stop = next((i for i, line in enumerate(body) if line[1][0].upper() == "EOT"), len(body))
     return columns.as_table(_NAMES, body[start:stop])
 
@@ -83,7 +86,7 @@ def _check_values(table: Columns, angle: Array, lift: Array, drag: Array) -> Non
     table.refuse(drag < 0, "the drag, {}, is negative. Are lift and drag swapped?", drag)
     table.refuse((drag == 0) & drag.any(), "the drag is 0. If it is missing, delete the row", drag)
     table.refuse(
-        (drag == drag.min()) & (drag > 0.2) & (lift.max() > 1),
+        (drag == drag.min()) & (drag > _PERCENT_DRAG) & (lift.max() > 1) & (angle[-1] < _STALLED),
         f"the least drag, {{}}, is too high for a section with so much lift. {plain}",
         drag,
     )
