@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 import pytest
+from sample_files import bladed, gtsdf
 
 import windtail as wt
 from windtail import testing
@@ -89,11 +90,12 @@ def test_built_in_readers(tmp_path, name):
         "sel": b"Scans Channels Time Format\n2 2 0.5 ASCII\n1  Time  s\n2  Flap  kNm\n",
         "dat": b"0 1.5\n0.5 2.5\n",
     }
+    files |= {"hdf5": gtsdf(), **bladed()}
     for suffix, content in files.items():
         (tmp_path / f"table.{suffix}").write_bytes(content)
     if name == "xlsx":
         pd.read_csv(tmp_path / "table.csv").to_excel(tmp_path / "table.xlsx", index=False)
-    testing.check_reader(name, tmp_path / f"table.{name}")
+    testing.check_reader(name, tmp_path / f"table.{name.replace('bladed', '$PJ')}")
 
 
 class Unweighted:

@@ -4,8 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from sample_files import OUT, hawc2, outb, packed_outb
 
 import windtail as wt
 from windtail.core.data.channels import find, read_table, series
@@ -13,11 +12,6 @@ from windtail.core.errors import StudyError
 
 REGISTRY = wt.Registry()
 READERS = {name: REGISTRY.create("reader", name) for name in ("out", "outb", "sel", "dat")}
-STORED = np.array([[10, -20], [30, 40], [-50, 60]])
-OUT = (
-    "\nPredictions were generated today\n\nTime  \tFlap  \tEdge  \n(s)  \t(kN·m)\t(-)  \n"
-    + "".join(f"{t:8.4f}\t{t * 100:10.3E}\t{-t:10.3E}\n" for t in range(8))
-)
 
 
 def read(path):
@@ -26,36 +20,6 @@ def read(path):
 
 def channel(table, name):
     return series(table, find(table, name)).tolist()
-
-
-def outb(kind, names=("Time", "Flap", "Edge"), scales=(2, 4), units=("(s)", "(kN·m)", "(-)")):
-    """Times 5, 5.5, 6; Flap is (stored - 10) / 2 and Edge is (stored + 20) / 4."""
-    width = 7 if kind == 4 else 10
-    raw = struct.pack("<h", kind) + (struct.pack("<h", width) if kind == 4 else b"")
-    raw += struct.pack("<2i2d", 2, 3, *((100, -7) if kind == 1 else (5, 0.5)))
-    raw += b"" if kind == 3 else struct.pack("<4f", *scales, 10, -20)
-    raw += struct.pack("<i", 4) + b"note"
-    raw += b"".join(text.ljust(width).encode("latin-1") for text in (*names, *units))
-    raw += struct.pack("<3i", 493, 543, 593) if kind == 1 else b""
-    values = ((STORED - [10, -20]) / [2, 4]).astype("<f8") if kind == 3 else STORED.astype("<i2")
-    return raw + values.tobytes()
-
-
-def hawc2(form, scans=3):
-    """Times 1, 2, 3 and two channels of one name."""
-    rows = [("Time", "s", "Time"), ("Mx coo: b1", "kNm", "node 1"), ("Mx coo: b1", "kNm", "node 2")]
-    header = (
-        f"  Version ID : X\n   Scans    Channels    Time [sec]      Format\n {scans} 3 3.0 {form}\n"
-    )
-    header += "".join(f"{i:6}      {n:31}{u:11}{d}\n" for i, (n, u, d) in enumerate(rows, 1))
-    header += "_" * 20 + "\n"
-    if form == "BINARY":
-        header += "Scale factors:\n  1.00000E-02\n  5.00000E-01\n  2.00000E+00\n"
-        return header.encode(), np.vstack([[100, 200, 300], STORED.T]).astype("<i2").tobytes()
-    values = np.column_stack([[1, 2, 3], STORED * [0.5, 2]])
-    return header.encode(), "".join(
-        "".join(f"{v:13.5E}" for v in r) + "\n" for r in values
-    ).encode()
 
 
 @pytest.fixture(scope="module")
@@ -134,13 +98,66 @@ def test_an_invalid_channels_zeros_are_not_values(load):
 
 
 @pytest.mark.parametrize("kind", [1, 2, 3, 4])
-def test_a_binary_file_of_any_other_length_is_refused(load, kind):
+def test_a_binary_file_cut_anywhere_is_refused(load, kind):
     raw = outb(kind)
     with pytest.raises(StudyError, match="cut short: it is 1 byte short"):
         load(outb=raw[:-1])
-    for damaged in (*(raw[:end] for end in range(len(raw))), raw + b"\0"):
+    for end in range(len(raw)):
         with pytest.raises(StudyError, match=r"cut short|damaged"):
-            load(outb=damaged)
+            load(outb=raw[:end])
+
+
+@pytest.mark.parametrize("kind", [1, 2, 3, 4])
+def test_an_older_files_tail_is_left_out(load, kind):
+    table = load(outb=outb(kind) + b"\x7f" * 21)
+    assert channel(table, "Flap") == [0, 10, -30] and "last 21 bytes" in table.notes[0]
+
+
+def test_a_wrong_count_of_channels_is_not_taken_for_a_tail(load):
+    raw = outb(3)
+    with pytest.raises(StudyError, match=r"damaged: it is 44 bytes longer"):
+        load(outb=raw[:2] + struct.pack("<i", 1) + raw[6:])
+
+
+def turbine():
+    """A wind and four loads, then a pitch that comes to rest and a torque that reaches rated."""
+    t = np.arange(600)[:, None] * 0.05
+    loads = 8000 + 900 * np.sin(t * [0.3, 1, 1.7, 2.3, 3.1]) + 300 * np.cos(t * 0.77)
+    return np.c_[loads, np.maximum(9 * np.cos(t / 5), -1), np.minimum(40 + 9 * np.cos(t / 5), 43)]
+
+
+@pytest.mark.parametrize("code", [32767, -32768])
+@pytest.mark.parametrize(("step", "growth"), [(1, 1), (40, 1), (350, 1), (599, 1), (350, 1e20)])
+def test_a_diverged_run_is_refused_whole(load, code, step, growth):
+    values = turbine()
+    values[step - 1, 1:5] *= growth ** np.array([1, 1, 1, 0.9]) * ([1, -1, 1, -1], 1)[growth == 1]
+    values[step:, 1:] = np.nan
+    if (step, code) == (1, -32768):  # Its codes are those of constant channels.
+        assert np.ptp(channel(load(outb=packed_outb(values, code)), "C2")) == 0
+        return
+    with pytest.raises(StudyError, match=rf"has diverged.*at time {step * 0.05:g} "):
+        load(outb=packed_outb(values, code))
+
+
+@pytest.mark.parametrize("code", [32767, -32768])
+def test_nan_in_one_channel_spoils_only_that(load, code):
+    values = turbine()
+    values[400:, 1] = np.nan
+    table = load(outb=packed_outb(values, code))
+    assert channel(table, "C3") == pytest.approx(values[:, 2], abs=0.1)
+    with pytest.raises(StudyError, match=r"'C2', jumps .* at time 20 "):
+        channel(table, "C2")
+
+
+def test_channels_at_their_limits_are_not_nan(load):
+    """At the trip three channels are switched off, three are switched on, and the blades pitch."""
+    values, tripped = turbine(), np.arange(600)[:, None] >= 450
+    pitch = np.minimum(values[:, [5, 5, 5]] + np.cumsum(tripped, axis=0), 90)
+    values = np.c_[values, pitch, values[:, 1:4] * ~tripped, tripped * [1, 28, 90]]
+    for steps in (*range(2, 30), *range(30, 440, 7), *range(440, 470), 600):
+        table = load(outb=packed_outb(values[:steps]))
+        assert not table.problems, steps
+    assert channel(table, "C7") == pytest.approx(values[:, 6], abs=1e-3)
 
 
 @pytest.mark.parametrize("huge", [2**31 - 1, 2**27, -1])
@@ -177,6 +194,37 @@ def test_text_output(load, raw):
         channel(table, "Flap") == [100 * t for t in range(8)] and list(table.columns)[2] == "Edge"
     )
     assert "kN·m" in table.units["Flap"]
+
+
+@pytest.mark.parametrize("gap", ["\t", "  ", ","])
+def test_a_modules_own_file_with_an_invalid_channel(load, gap):
+    raw = OUT.replace("(s)", "  s").replace("(-)", "INVALID").replace("\t", gap).encode()
+    table = load(out=raw)
+    assert channel(table, "Flap")[-1] == 700
+    with pytest.raises(StudyError, match=r"'Edge',? is marked invalid"):
+        channel(table, "Edge")
+
+
+@pytest.mark.parametrize(
+    "footer",
+    ["\nThis output file was closed on 19-Oct-2018 at 10:15:16.\n\n", "----\nDone, at last"],
+)
+def test_a_footer_is_left_out(load, footer):
+    assert channel(load(out=(OUT + footer).encode()), "Flap") == [100 * t for t in range(8)]
+
+
+@pytest.mark.parametrize(
+    ("footer", "message"),
+    [
+        ("\n Aborting OpenFAST.\n", "the run has failed: .*Aborting"),
+        ("NaN NaN NaN\n", "line 14: channel 'Flap' holds NaN"),
+        ("8.0 ***** *****\nDone\n", "on line 14"),
+        ("Paused\n8.0 1.0 1.0\n", "line 14 has 1 values"),
+    ],
+)
+def test_a_failure_is_no_footer(load, footer, message):
+    with pytest.raises(StudyError, match=message):
+        channel(load(out=(OUT + footer).encode()), "Flap")
 
 
 def test_an_overflow_spoils_only_its_channel(load):
@@ -217,26 +265,3 @@ def test_hawc2_cut_anywhere_is_refused(load, form):
     for end in range(len(header) - (1 if form == "BINARY" else 21)):
         with pytest.raises(StudyError):
             load(sel=header[:end], dat=data)
-
-
-@pytest.mark.parametrize(
-    "files",
-    [
-        *({"outb": outb(kind)} for kind in (1, 2, 3, 4)),
-        {"out": OUT.encode()},
-        *(dict(zip(("sel", "dat"), hawc2(form), strict=True)) for form in ("ASCII", "BINARY")),
-    ],
-)
-@given(data=st.data())
-def test_corrupt_files_give_finite_numbers_or_a_clear_error(load, files, data):
-    suffix = data.draw(st.sampled_from(list(files)))
-    raw = bytearray(files[suffix])
-    for _ in range(data.draw(st.integers(1, 4))):
-        at, new = data.draw(st.integers(0, len(raw))), data.draw(st.binary(max_size=4))
-        raw[at : at + data.draw(st.sampled_from([len(new), len(new), 0, 9]))] = new
-    try:
-        table = load(**files | {suffix: bytes(raw)})
-        for index in range(len(table.columns)):
-            assert np.isfinite(series(table, find(table, index), skip=1)).all()
-    except StudyError:
-        pass

@@ -1,15 +1,16 @@
 """HAWC2's results: a header (.sel), and the values (.dat) as text or binary."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from windtail.core.data.tables.decoding import read_text
-from windtail.core.data.tables.record import Steps, as_table, text_steps
+from windtail.core.data.tables.record import Packed, Steps, as_table, text_steps
 from windtail.core.data.tables.text import TextTable
 from windtail.core.errors import StudyError, at, shorten
-from windtail.core.protocols import Table
+from windtail.core.protocols import Array, Table
 
 _SIZES = re.compile(r"Scans\s+Channels\b.*\n\s*(\d{1,18})\s+(\d{1,18})[ \t]+\S+[ \t]+(\w+)")
 _CHANNEL = re.compile(r"^[ \t]*(\d{1,9})(?:[ \t].*)?$", re.MULTILINE)
@@ -59,7 +60,7 @@ def _table(header: Path, data: Path) -> Table:
     scans, channels, form = int(sizes[1]), int(sizes[2]), sizes[3].upper()
     if form not in ("ASCII", "BINARY"):
         raise StudyError(
-            f"its format is {shorten(form)}; have HAWC2 write hawc_ascii or hawc_binary"
+            f"its format is {shorten(form)}; have HAWC2 write hawc_ascii, hawc_binary or gtsdf"
         )
     listing, _, factors = text[sizes.end() :].partition(_SCALES)
     found = list(_CHANNEL.finditer(listing))
@@ -112,5 +113,9 @@ def _unpacked(data: Path, scans: int, scales: np.ndarray) -> Steps:
         i: f"cannot be unpacked: its scale is {scales[i]:g}".replace("nan", "NaN")
         for i in np.flatnonzero(bad).tolist()
     }
-    with np.errstate(over="ignore"):
-        return Steps(stored * np.where(bad, np.nan, scales)[:, None], faults)
+    values = Packed(partial(_scaled, stored, np.where(bad, np.nan, scales)), (len(scales), scans))
+    return Steps(values, faults)
+
+
+def _scaled(stored: Array, scales: Array, index: int) -> Array:
+    return stored[index] * scales[index]

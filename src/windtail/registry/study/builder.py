@@ -1,5 +1,6 @@
 """Parts from their tables."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
@@ -74,7 +75,11 @@ class Builder:
 
     def reader_name(self, file: PurePath) -> str:
         suffix = file.suffix[1:].lower()
-        return suffix if suffix in self.registry.names("reader") else "csv"
+        if suffix in self.registry.names("reader"):
+            return suffix
+        if re.fullmatch(r"\$pj|[$%][0-9]{2,3}", suffix):
+            return "bladed"
+        return "hdf5" if suffix == "h5" else "csv"
 
     def inputs(self, table: Mapping[str, Any]) -> Inputs:
         return table if isinstance(table, Inputs) else build_inputs(table, None, self)

@@ -13,6 +13,8 @@ from windtail.core.protocols import Array, Table
 # Practical: a message lists this many channels.
 _LISTED = 6
 
+INVALID = "is marked invalid by the simulator, which wrote zeros in its place"
+
 
 @dataclass(frozen=True)
 class Packed:
@@ -70,10 +72,7 @@ def as_table(
     keys = [n if n and len(indices[n]) == 1 else f"{n} #{i}".strip() for i, n in enumerate(names)]
     if len(set(keys)) < len(keys):
         keys = [f"{name} #{index}".strip() for index, name in enumerate(names)]
-    faults = dict(steps.faults)
-    for index, unit in enumerate(units):
-        if unit.upper() == "INVALID":
-            faults[index] = "is marked invalid by the simulator, which wrote zeros in its place"
+    faults = {**steps.faults, **{i: INVALID for i, unit in enumerate(units) if is_invalid(unit)}}
     problems = {keys[i]: f"channel {i}, {names[i]!r}, {fault}" for i, fault in faults.items()}
     for name, shared in indices.items():
         if name and len(shared) > 1:
@@ -84,6 +83,10 @@ def as_table(
             )
     known = {key: unit for key, unit in zip(keys, units, strict=True) if unit}
     return Table(RecordColumns(keys, steps.values), known, steps.lines, problems)
+
+
+def is_invalid(unit: str) -> bool:
+    return unit.upper() == "INVALID"
 
 
 def text_steps(text: str, channels: int, first_line: int = 1) -> Steps:
@@ -124,3 +127,11 @@ def _cell_by_cell(rows: Mapping[int, str], channels: int) -> tuple[Array, dict[i
                     faults.setdefault(index, f"holds {shorten(cell)} on line {number}")
                 values[row, index] = np.nan if value is None else value
     return values, faults
+
+
+def label(raw: bytes) -> str:
+    """A name or a unit from a binary file, without its padding."""
+    try:
+        return raw.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").strip(" \0")

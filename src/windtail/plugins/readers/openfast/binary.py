@@ -1,56 +1,20 @@
-"""OpenFAST's and FAST's output, as text or binary."""
+"""OpenFAST's and FAST's binary output."""
 
-import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from windtail.core.data.tables.decoding import read_text
-from windtail.core.data.tables.record import Packed, Steps, as_table, text_steps
-from windtail.core.data.tables.text import TextTable
+from windtail.core.data.tables.record import Packed, Steps, as_table, label
 from windtail.core.errors import StudyError
 from windtail.core.protocols import Array, Table
+from windtail.plugins.readers.openfast.divergence import find_divergence
+from windtail.plugins.readers.openfast.text import bare_unit
 
-_HEADING = re.compile(r"^ *(Time[ \t].*)\n\s*?^ *(\(s(?:ec)?\).*)(?:\n|\Z)", re.MULTILINE)
-_UNIT = re.compile(r"\([^()]*\)(?!\S)|\S+")
-_RESAVED = re.compile(r'[,;|"]')
-# Practical: the characters that are searched for the heading.
-_SEARCHED = 1_000_000
 # Practical: the ids of the binary formats that differ from the usual one, 2.
 _PACKED_TIME, _UNPACKED, _NAME_LENGTH = 1, 3, 4
-
-
-class OpenfastText(TextTable):
-    """OpenFAST's or FAST's text output (.out). Any other text table is read as `csv` reads it.
-
-    encoding: such as "cp1250"; by default it is detected.
-    delimiter: as for `csv`. With this or a later option, the file is read as a plain table.
-    decimal: as for `csv`.
-    date_format: as for `csv`.
-    header: as for `csv`.
-    missing: as for `csv`.
-    """
-
-    def read(self, path: Path) -> Table:
-        if self.described:
-            return super().read(path)
-        text = read_text(path, self.encoding)
-        found = _HEADING.search(text, 0, _SEARCHED)
-        if found is None or _RESAVED.search(text, found.end(), found.end() + 1000):
-            return super().read(path)
-        tabs = "\t" in found[1]
-        names = [name.strip() for name in found[1].strip().split("\t" if tabs else None)]
-        units = found[2].strip().split("\t") if tabs else _UNIT.findall(found[2])
-        if len(units) != len(names):
-            return super().read(path)
-        steps = text_steps(text[found.end() :], len(names), text.count("\n", 0, found.end()) + 1)
-        return as_table(steps, names, [_bare_unit(unit) for unit in units])
-
-
-def _bare_unit(unit: str) -> str:
-    return unit.strip().removeprefix("(").removesuffix(")")
 
 
 class OpenfastBinary:
@@ -78,15 +42,15 @@ class _Fields:
 
     def texts(self, what: str, length: int, count: int) -> list[str]:
         raw = self.take(what, "u1", length * count).tobytes()
-        return [_decoded(raw[start : start + length]) for start in range(0, len(raw), length)]
+        return [label(raw[start : start + length]) for start in range(0, len(raw), length)]
 
     def expect(self, what: str, length: int) -> None:
-        """The rest of the file must be just this long."""
-        if gap := self.file.tell() + length - self.size:
-            state = "cut short" if gap > 0 else "damaged"
+        """The rest of the file must be at least this long. It may be longer: OpenFAST does not
+        truncate a file that it overwrites, so a shorter run keeps the older one's tail."""
+        if (gap := self.file.tell() + length - self.size) > 0:
             raise StudyError(
-                f"it is {state}: it is {abs(gap):,} byte{'s' * (abs(gap) > 1)} "
-                f"{'short of' if gap > 0 else 'longer than'} the {what} that its header states"
+                f"it is cut short: it is {gap:,} byte{'s' * (gap > 1)} short of the {what} that "
+                "its header states"
             )
 
 
@@ -112,15 +76,17 @@ def _table(fields: _Fields) -> Table:
         2 * width * (channels + 1) + steps * (channels * size + 4 * (kind == _PACKED_TIME)),
     )
     names = fields.texts(stated, width, channels + 1)
-    units = [_bare_unit(unit) for unit in fields.texts(stated, width, channels + 1)]
+    units = [bare_unit(unit) for unit in fields.texts(stated, width, channels + 1)]
     if kind == _PACKED_TIME:
         time = (fields.take("its times", "i4", steps) - second) / first
     else:
         time = first + second * np.arange(steps)
     codes = fields.take("its values", stored, steps * channels).reshape(steps, -1)
+    notes = _stale_tail(fields, names, units)
     if kind == _UNPACKED:
-        scales, offsets = np.ones(channels), np.zeros(channels)
-    faults = {}
+        scales, offsets, faults = np.ones(channels), np.zeros(channels), {}
+    else:
+        faults = _packed_nan(codes, offsets, time, names)
     if not np.isfinite(time).all() or (steps > 1 and time[-1] <= time[0]):
         faults[0] = "is damaged: its times do not rise"
         time[:] = np.nan
@@ -130,17 +96,37 @@ def _table(fields: _Fields) -> Table:
         ).replace("nan", "NaN")
         scales[i] = np.nan
     values = Packed(partial(_channel, time, codes, scales, offsets), (channels + 1, steps))
-    return as_table(Steps(values, faults), names, units)
+    return replace(as_table(Steps(values, faults), names, units), notes=notes)
+
+
+def _stale_tail(fields: _Fields, names: list[str], units: list[str]) -> list[str]:
+    """A note of the bytes that are left over, unless the header's counts are what is wrong."""
+    if not (extra := fields.size - fields.file.tell()):
+        return []
+    # A wrong count of channels or letters puts other bytes where the time's name and unit are.
+    if (names[0].casefold(), units[0].casefold()) not in (("time", "s"), ("time", "sec")):
+        raise StudyError(f"it is damaged: it is {extra:,} bytes longer than its header states")
+    return [f"its last {extra:,} bytes were left out, as the rest of an older, longer file."]
+
+
+def _packed_nan(codes: Array, offsets: Array, time: Array, names: list[str]) -> dict[int, str]:
+    """The faults of channels that hold NaN. A run that has diverged is refused whole."""
+    faults: dict[int, str] = {}
+    for found in find_divergence(codes, offsets):
+        how = (
+            f"to one end of the packed range at time {time[found.step]:g} and stays there, as NaN "
+            "does. To keep the numbers themselves, set OutFileFmt = 4"
+        )
+        if found.whole:
+            raise StudyError(
+                f"the run has diverged: channel {names[found.channels[0] + 1]!r}, with "
+                f"{len(found.channels) - 1} more, jumps {how}"
+            )
+        faults = {i + 1: f"jumps {how}" for i in found.channels} | faults
+    return faults
 
 
 def _channel(time: Array, codes: Array, scales: Array, offsets: Array, index: int) -> Array:
     if index == 0:
         return time
     return (codes[:, index - 1].astype(float) - offsets[index - 1]) / scales[index - 1]
-
-
-def _decoded(raw: bytes) -> str:
-    try:
-        return raw.decode().strip(" \0")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1").strip(" \0")

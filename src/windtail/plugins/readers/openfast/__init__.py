@@ -1,0 +1,1 @@
+"""OpenFAST's and FAST's output, as text or binary."""
