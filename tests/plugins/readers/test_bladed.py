@@ -91,3 +91,21 @@ def test_a_missing_file_is_named(load, kept, suffix, message):
 def test_files_that_bladed_wrote_have_their_headers_means(shared, name):
     table = read(shared(f"data/sim_bladed/Bladed_out_{name}"))
     assert len(table.columns) > 9 and all(channel(table, key) for key in table.columns)
+
+
+def test_a_templates_old_results_do_not_pass_for_a_runs_own(load, tmp_path):
+    load(bladed())
+    model = {
+        "use": "command",
+        "template": str(tmp_path),
+        "work": str(tmp_path.with_name("bladed_work")),
+        "commands": ["{{python}}", "-c", "open('run [1].5%.$PJ', 'w')", "{{u}}"],
+        "outputs": {"power": {"file": "run [1].5%.$PJ", "channel": "POW2"}},
+    }
+    study = {
+        "inputs": {"u": {"dist": "normal", "mean": 0, "std": 1}},
+        "question": {"failure": "power > 9"},
+        "estimator": {"use": "monte-carlo", "samples": 2},
+    }
+    with pytest.raises(wt.WindtailError, match="a project holds no results"):
+        wt.run(study | {"model": model})

@@ -66,10 +66,12 @@ class Outputs:
         self.units: dict[str, str] = {}
 
     def files(self) -> set[str]:
-        """Those that a run must write itself. HAWC2's come in pairs."""
+        """Those that a run must write itself. HAWC2's come in pairs, and Bladed's in groups."""
         named = {PurePosixPath(output.file) for output in self.outputs.values()}
         pairs = {p.with_suffix(_COMPANIONS.get(p.suffix.lower(), p.suffix)) for p in named}
-        return {str(path) for path in named | pairs}
+        runs = {path.with_suffix("") for path in named if path.suffix.startswith((".$", ".%"))}
+        groups = {f"{run}.{mark}{n:02}" for run in runs for mark in "$%" for n in range(1000)}
+        return {str(path) for path in named | pairs} | groups
 
     def identity(self) -> Any:
         return {name: vars(output) for name, output in self.outputs.items()}
