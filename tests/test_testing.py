@@ -14,6 +14,9 @@ NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 MOMENTS = {"mean": 10, "std": 2}
 TAIL = {"loc": 1, "scale": 2, "shape": 0.1}
 DISTRIBUTIONS = {
+    "von-mises": {"mean": 350, "kappa": 4, "degrees": True},
+    **{name: {"values": [3, 1, 2]} for name in ("discrete", "empirical")},
+    "mixture": {"parts": [NORMAL, {"dist": "discrete", "values": [0]}]},
     "exponentiated-weibull": {"scale": 0.2, "shape": 0.7, "power": 8},
     **dict.fromkeys(["normal", "lognormal", "gumbel", "weibull", "gamma"], MOMENTS),
     "rayleigh": {"mean": 10},

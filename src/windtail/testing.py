@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri
 from windtail.core.capabilities import Capabilities
 from windtail.core.errors import StudyError, WindtailError
 from windtail.core.execution.model import close
+from windtail.core.inputs.jumps import jumping
 from windtail.core.protocols import Array, Table
 from windtail.core.results.result import Result
 from windtail.registry.catalog import Registry
@@ -75,9 +76,16 @@ def check_distribution(table: Mapping[str, Any], *, registry: Registry | None = 
     points = np.linspace(-5, 5, 21)[:, None] * np.cos(np.arange(inputs.dimension))
     values = inputs.from_normal(points)["x"]
     _expect(np.isfinite(values).all(), "its values must be finite")
-    _expect(values.ndim > 1 or np.all(np.diff(values) > 0), "its values must rise with the normal")
     back = inputs.to_normal({"x": values})
-    _expect(np.allclose(back, points, atol=1e-4), "to_normal must undo from_normal")
+    if jumping(inputs, ["x"]):
+        _expect(np.all(np.diff(values) >= 0), "its values must not fall as the normal rises")
+        below = inputs.to_normal({"x": np.nextafter(values, -np.inf)})
+        between = (below - 1e-4 <= points) & (points <= back + 1e-4)
+        _expect(between.all(), "to_normal must give the normal score of P(X <= x)")
+    else:
+        rises = values.ndim > 1 or np.all(np.diff(values) > 0)
+        _expect(rises, "its values must rise with the normal")
+        _expect(np.allclose(back, points, atol=1e-4), "to_normal must undo from_normal")
     _expect(_close(_copied(inputs).from_normal(points)["x"], values), "a pickled copy must agree")
 
 

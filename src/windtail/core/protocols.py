@@ -35,7 +35,8 @@ cannot be a name of the user's."""
 class Distribution(Protocol):
     """Maps standard normals to values, increasingly, and back.
 
-    It may be a `Field` or a `Process`, `Timed`, `Recorded`, `Cautious`, `Detailed` or `Classical`.
+    It may be a `Field` or a `Process`, `Timed`, `Recorded`, `Cautious`, `Detailed`, `Classical` or
+    `Jumping`.
     """
 
     def from_normal(self, u: Array) -> Array: ...
@@ -85,6 +86,15 @@ class Classical(Protocol):
 
     def chaospy_twin(self) -> tuple[Any, ...]:
         """`(loc, scale, name, *shape)`: it is loc + scale z, for z from `chaospy.name(*shape)`."""
+
+
+class Jumping(Protocol):
+    """A distribution that may not be smooth. Its `to_normal(x)` is the score of P(X <= x)."""
+
+    @property
+    def jumps(self) -> Array:
+        """Each value with a probability of its own, and the first one beyond each gap. If there are
+        any, a method that needs slopes refuses it."""
 
 
 @dataclass(frozen=True)

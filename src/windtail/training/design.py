@@ -6,6 +6,8 @@ from scipy.special import ndtri
 from windtail.core.capabilities import Capabilities
 from windtail.core.context import Context
 from windtail.core.errors import StudyError
+from windtail.core.inputs.joint import Inputs
+from windtail.core.inputs.jumps import jump_scores, jumping
 from windtail.core.protocols import Array, Surrogate
 from windtail.core.question.question import Question
 from windtail.numerics.stats.normal import sobol_normals, sobol_uniforms
@@ -50,6 +52,22 @@ def spread_out(n: int, dimension: int, radius: float, rng: np.random.Generator) 
     push = radius * np.maximum(2 * uniforms[:, 0] - 1, 0)
     points *= np.sqrt(1 + push**2 / (points**2).sum(axis=1))[:, None]
     return np.clip(points, -radius - 1, radius + 1)
+
+
+def with_each_jump(inputs: Inputs, points: Array, rng: np.random.Generator) -> Array:
+    """`points`, half of which now take each discrete input's values in turn, however rare.
+
+    A surrogate cannot know what a value does unless it was run. Of many values some are taken,
+    evenly from the least to the greatest.
+    """
+    points, half = points.copy(), len(points) // 2
+    for name in jumping(inputs, inputs.variables):
+        variable = inputs.variables[name]
+        if len(scores := jump_scores(variable.given(variable.medians))):
+            chosen = np.linspace(0, len(scores) - 1, min(half, len(scores))).round().astype(int)
+            rows = rng.permutation(len(points))[:half]
+            points[rows, inputs.columns[name]] = np.resize(scores[chosen], half)
+    return points
 
 
 def around(critical: Array, n: int, rng: np.random.Generator) -> Array:

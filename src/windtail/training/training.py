@@ -183,6 +183,7 @@ class Training:
             else:
                 first = min(max(self._points // 2, 3 * self._fewest // 2), self._points)
                 points = design.spread_out(first, dimension, radius, context.rng("first"))
+                points = design.with_each_jump(context.inputs, points, context.rng("jumps"))
             rounds = [run(points)]
             if rest := self._points - len(points):
                 try:

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from windtail.core.context import Context
 from windtail.core.data.outliers import check_for_outlying_runs
 from windtail.core.errors import StudyError
+from windtail.core.inputs.jumps import score_below
 from windtail.core.protocols import Array, Values
 from windtail.numerics.stats.weights import kolmogorov_test
 
@@ -114,7 +115,11 @@ def check_data_is_a_sample(context: Context) -> None:
     for name, variable in inputs.variables.items():
         if all(needed in data.columns for needed in inputs.ancestry([name])):
             distribution = variable.given(data_values(context))
-            _, p_value = kolmogorov_test(ndtr(distribution.to_normal(data.columns[name])), weights)
+            x = data.columns[name]
+            # A discrete value is spread evenly over its probability, which makes a sample uniform.
+            below, up_to = ndtr(score_below(distribution, x)), ndtr(distribution.to_normal(x))
+            shares = context.rng("ties", name).random(len(x))
+            _, p_value = kolmogorov_test(below + shares * (up_to - below), weights)
             if p_value < _MISMATCH:
                 context.warn(
                     "data-not-a-sample",

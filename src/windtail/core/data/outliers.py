@@ -23,12 +23,18 @@ _FILL_VALUES, _HUGE = (*_NINES, 32767, 32768, 65535, 2**31 - 1, 2**31), 1e20
 _LISTED = 5
 
 
-def outlying_rows(name: str, values: Array, place: Callable[[int], str]) -> Iterator[Caution]:
-    """The warnings for one column of data. `place` tells where a row of `values` stands."""
+def outlying_rows(
+    name: str, values: Array, place: Callable[[int], str], cure: str | None = None
+) -> Iterator[Caution]:
+    """The warnings for one column of data. `place` tells where a row of `values` stands.
+
+    `cure` says how to leave a row out, where the column is not one of `[data]`.
+    """
     for rows, finding in _findings(name, values, place):
         levels = np.unique(values[rows]).tolist()
         remedy = f"add {levels} to `missing`" if len(levels) <= _LISTED else "use `where`"
-        advice = f"If it is a fill value or a diverged run, {remedy} in [data] to leave it out"
+        remedy = cure or f"{remedy} in [data]"
+        advice = f"If it is a fill value or a diverged run, {remedy} to leave it out"
         yield Caution("outlying-run", f"{finding}. {advice}; the answer may rest on it.", True)
 
 

@@ -6,6 +6,7 @@ The Nataf integral is as the manual of R's anySim states it. Solving it by a ser
 import numpy as np
 
 from windtail.core.errors import StudyError
+from windtail.core.inputs.jumps import jumps_of
 from windtail.core.inputs.variable import Variable
 from windtail.core.protocols import Array
 
@@ -34,6 +35,11 @@ def copula_correlation(a: Variable, b: Variable, pearson: float) -> float:
 
 def _hermite_coefficients(variable: Variable) -> Array:
     """By the trapezoid rule, which converges fast under a normal weight."""
+    if len(jumps_of(variable.prototype)):
+        raise StudyError(
+            f"a correlation needs smooth inputs, and {variable.name} is discrete or has a gap "
+            "between its values. Make a parameter of the other input depend on it"
+        )
     weights = np.exp(-(_GRID**2) / 2)
     weights /= weights.sum()
     values = variable.from_normal(_GRID, {})

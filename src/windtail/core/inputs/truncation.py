@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
+from windtail.core.inputs.jumps import jumps_of, score_below
 from windtail.core.inputs.parameters import require
 from windtail.core.protocols import Array, Distribution, Parameter
 from windtail.numerics.stats.normal import normal_mass, normal_score
@@ -16,11 +17,15 @@ class Truncated:
         self.low = -np.inf if low is None else low
         self.high = np.inf if high is None else high
         require("high", self.high, np.greater(self.high, self.low), "above low")
-        self._a = -np.inf if low is None else whole.to_normal(np.asarray(low, dtype=float))
+        self._a = -np.inf if low is None else score_below(whole, low)
         self._b = np.inf if high is None else whole.to_normal(np.asarray(high, dtype=float))
         self._mass = normal_mass(self._a, self._b)
         name, bound = ("high", self.high) if low is None else ("low", self.low)
         require(name, bound, self._mass > 1e-280, "such that the bounds keep some probability")
+
+    @property
+    def jumps(self) -> Array:
+        return jumps_of(self.whole)
 
     def from_normal(self, u: Array) -> Array:
         below = ndtr(self._a) + self._mass * ndtr(u)

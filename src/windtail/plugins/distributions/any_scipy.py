@@ -1,4 +1,4 @@
-"""Any continuous distribution of scipy.stats."""
+"""Any continuous distribution of scipy.stats, and its von Mises for directions."""
 
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from windtail.core.errors import StudyError, check_keys, unknown
 from windtail.core.inputs.parameters import positive, require
 from windtail.core.protocols import Array, Parameter
+from windtail.core.results.cautions import Caution
 from windtail.numerics.stats.normal import normal_score
 
 if TYPE_CHECKING:
@@ -70,6 +71,46 @@ class Scipy:
             x, (low, high) = (x - self._loc) / self._scale, _support(family, self._shapes)
             return np.select([x <= low, x >= high], [-np.inf, np.inf], self._table.to_normal(x))
         return normal_score(family.cdf(x, **parameters), family.sf(x, **parameters))
+
+
+class VonMises:
+    """A direction. Its values are not wrapped: they lie within half a turn of the mean.
+
+    mean: the mean direction.
+    kappa: the concentration. 0 is uniform; a large one gives a std of 1 / sqrt(kappa) radians.
+    degrees: whether the mean and the values are in degrees, and not in radians.
+    """
+
+    def __init__(self, mean: Parameter, kappa: Parameter, degrees: bool = False) -> None:
+        require("kappa", kappa, np.greater_equal(kappa, 0), "zero or more")
+        turn = 360.0 if degrees else 2 * np.pi
+        if not np.ndim(mean) and not degrees:  # A mean that follows another input may go round.
+            rule = "in radians, within 2 pi of zero (or set degrees = true)"
+            require("mean", mean, np.abs(mean) <= turn, rule)
+        self.mean, self.turn = mean, turn
+        self._offset = Scipy("vonmises", kappa=kappa)
+
+    def from_normal(self, u: Array) -> Array:
+        # By symmetry both sides come from the lower tail, where scipy keeps more digits.
+        return self.mean - np.sign(u) * self.turn / (2 * np.pi) * self._offset.from_normal(-abs(u))
+
+    def to_normal(self, x: Array) -> Array:
+        turns = np.asarray((x - self.mean) / self.turn)
+        scores = self._offset.to_normal(-2 * np.pi * np.minimum(abs(turns), 0.5))
+        return np.copysign(np.where(abs(turns) >= 0.5, np.inf, scores), turns)
+
+    @property
+    def cautions(self) -> list[Caution]:
+        """A mean of zero or less shows that the user counts directions with a sign."""
+        mean, half = float(np.mean(self.mean)), self.turn / 2
+        if mean <= 0 or np.isclose(mean, half):
+            return []
+        turn = "360" if self.turn == 360 else "(2 * pi)"
+        message = (
+            f"Its values run from {mean - half:.4g} to {mean + half:.4g}, and are not wrapped. For "
+            f"a compass direction, write % {turn} after its name. Data must lie in that range too."
+        )
+        return [Caution("direction-not-wrapped", message, False)]
 
 
 @lru_cache(maxsize=_KEPT_TABLES)

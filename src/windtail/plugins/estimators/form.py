@@ -7,6 +7,7 @@ from pydantic import Field
 from scipy.special import ndtr, ndtri
 
 from windtail.core.context import Context
+from windtail.core.inputs.jumps import require_slopes
 from windtail.core.protocols import Takes
 from windtail.core.question.margins import Margins
 from windtail.core.results.design_points import ADVICE, look_further, review
@@ -41,6 +42,9 @@ class Form:
         self.starts = starts
         self.step = step
         self.checks = checks
+
+    def check(self, context: Context) -> None:
+        require_slopes(context)
 
     def run(self, context: Context) -> Result:
         probability, dimension = context.question.probability, context.inputs.dimension

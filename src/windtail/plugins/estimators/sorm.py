@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from windtail.core.context import Context
+from windtail.core.inputs.jumps import require_slopes
 from windtail.core.protocols import Takes
 from windtail.core.question.margins import Margins
 from windtail.core.results.design_points import ADVICE, look_further, review
@@ -38,6 +39,9 @@ class Sorm:
         self.starts = starts
         self.step = step
         self.checks = checks
+
+    def check(self, context: Context) -> None:
+        require_slopes(context)
 
     def run(self, context: Context) -> Result:
         search = partial(find_design_points, starts=self.starts, step=self.step)

@@ -6,9 +6,11 @@ import numpy as np
 
 from windtail.core.errors import StudyError
 from windtail.core.inputs.joint import Inputs
+from windtail.core.inputs.jumps import jumps_of, score_below
 from windtail.core.protocols import Array, Classical, Distribution, has
 from windtail.numerics.regression.expansion import Family
 from windtail.numerics.regression.orthogonal import classical, stieltjes
+from windtail.numerics.stats.normal import normal_mass
 from windtail.numerics.stats.weights import location_and_scale
 from windtail.surrogates.arrays import Sample
 from windtail.surrogates.regression import REACH, to_normal
@@ -100,6 +102,11 @@ def heavy_tailed(inputs: Inputs) -> bool:
 def _trapezoidal_rule(distribution: Distribution) -> tuple[Array, Array]:
     """Nodes and weights at even steps in normal space, out to `REACH`."""
     u = np.linspace(-REACH, REACH, _NODES)
+    if len(jumps := jumps_of(distribution)):  # Cells that end at the jumps keep their masses exact.
+        ends = np.unique(np.clip(np.r_[u, distribution.to_normal(jumps)], -REACH, REACH))
+        ends = np.union1d(ends, np.clip(score_below(distribution, jumps), -REACH, REACH))
+        middles = distribution.from_normal((ends[:-1] + ends[1:]) / 2)
+        return middles, normal_mass(ends[:-1], ends[1:])
     with np.errstate(all="ignore"):
         x = np.asarray(distribution.from_normal(u), dtype=float)
     finite = np.isfinite(x)

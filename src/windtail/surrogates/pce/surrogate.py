@@ -11,6 +11,7 @@ from windtail.core.capabilities import Capabilities
 from windtail.core.context import Context
 from windtail.core.errors import StudyError
 from windtail.core.inputs.joint import Inputs
+from windtail.core.inputs.jumps import jumping, require_smooth
 from windtail.core.limits import Count
 from windtail.core.protocols import Batch, Host
 from windtail.numerics.regression.orthogonal import gauss_rule
@@ -163,6 +164,7 @@ class PCE(PolynomialRegression):
     def _check(self, context: Context) -> None:
         if context.true_model is None:
             raise StudyError('design = "quadrature" places runs, so it needs a [model]; remove it')
+        require_smooth(context.inputs, learnt(context)[0], "Remove `design`")
         places = quadrature.model_normals(context)
         if context.inputs.normals_behind(learnt(context)[0]) != places:
             raise StudyError(
@@ -203,11 +205,12 @@ class PCE(PolynomialRegression):
         if self.space == "normal":
             if inputs is None:
                 raise StudyError('space = "normal" needs the distribution of every column of X')
+            require_smooth(inputs, inputs.variables, 'Remove space = "normal"')
             return None, regress(basis.normal_basis(sample, inputs, degree), sample, self.degree)
         needed = degree if self._fixed_terms else min(degree, _USUAL_DEGREE)
         own = basis.physical_basis(sample, inputs, degree, needed)
         physical = regress(own, sample, self.degree)
-        if inputs is None or self.space == "physical":
+        if inputs is None or self.space == "physical" or jumping(inputs, inputs.variables):
             return physical, None
         if inputs.independent and (
             self._fixed_terms or physical.error < EXACT or not basis.heavy_tailed(inputs)

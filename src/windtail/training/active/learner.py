@@ -121,7 +121,8 @@ class Learner:
         """
         if not len(self.points):
             n, reach = min(self.first_size, limit), design.reach(self.context.question)
-            self.add(self._usable(placement.first_runs(n, len(self.active), reach, self.rng)))
+            first = self._usable(placement.first_runs(n, len(self.active), reach, self.rng))
+            self.add(design.with_each_jump(self.context.inputs, first, self.rng))
         while (room := limit - len(self.points)) > 0:
             candidates = self._adapted()
             if self.inflation * candidates.share_in_doubt <= _TOLERANCE:

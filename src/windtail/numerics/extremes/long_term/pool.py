@@ -97,6 +97,10 @@ def make_pool(
     own = [column for column in site_columns if column in columns]
     values, log_volume = sites(normals), np.zeros(size)  # One over the inputs' density.
     for column in own:
+        distinct, place = np.unique(values[:, site_columns.index(column)], return_inverse=True)
+        if len(distinct) < size / 2:  # A discrete input has no slope: explore its values alike.
+            log_volume -= np.log(np.bincount(place, softmax(log_masses))[place])
+            continue
         moved = normals.copy()
         moved[:, column] += _STEP
         slope = np.abs(sites(moved) - values)[:, site_columns.index(column)]

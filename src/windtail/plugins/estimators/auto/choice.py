@@ -8,6 +8,7 @@ from windtail.core.context import Context
 from windtail.core.data.observations import data_values
 from windtail.core.errors import StudyError
 from windtail.core.estimation import admit, cost_of, runs_left
+from windtail.core.inputs.jumps import jumping, names_in_use
 from windtail.core.protocols import Estimator
 from windtail.numerics.reliability.about_points import is_scarce
 from windtail.numerics.stats.proportion import FEW_EVENTS
@@ -107,7 +108,8 @@ def _for_slow_model(context: Context, budget: int, epistemic: bool) -> Candidate
             f"With {d} random inputs and a budget of {budget:,} runs, kriging cannot be trained"
         )
         affordable = budget >= _FEWEST_GRADIENTS * d
-        if is_scarce(budget, d) and affordable and context.question.kind != "period":
+        smooth = not jumping(context.inputs, names_in_use(context))
+        if is_scarce(budget, d) and affordable and smooth and context.question.kind != "period":
             reason += ", so the model is sampled about its design points"
             return "importance", {"budget": budget, "start": "design-points"}, reason
         return "importance", {"budget": budget}, reason

@@ -5,6 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from windtail.core.context import Context
 from windtail.core.errors import StudyError, unknown
+from windtail.core.inputs.jumps import jumps_of, score_below
 from windtail.core.protocols import Array
 from windtail.numerics.stats.normal import normal_mass, normal_score
 
@@ -31,10 +32,15 @@ class Axis:
         if variable.is_field:
             raise StudyError(f"by: {name} is a field; bin an input that is one number a run")
         self.distribution = variable.given({k: np.array(v) for k, v in inputs.constants.items()})
+        self.jumps = jumps_of(self.distribution)
 
     def scores(self, edges: Array) -> Array:
+        """A bin holds a discrete value on its upper edge, and the first one on its lower too."""
+        finite = np.where(np.isinf(edges), 0.0, edges)
         with np.errstate(all="ignore"):
-            scores = self.distribution.to_normal(np.where(np.isinf(edges), 0.0, edges))
+            scores = self.distribution.to_normal(finite)
+            if len(self.jumps):
+                scores[:1] = score_below(self.distribution, finite[:1])
         return np.where(np.isinf(edges), edges, scores)
 
     def probabilities(self, edges: Array) -> Array:
@@ -45,8 +51,11 @@ class Axis:
     def edges_for_model(self, probability: float | None) -> Array:
         """Bins of equal width, out to where the input is far rarer than the answer.
 
-        The outer two are open, so that no probability is left out.
+        The outer two are open, so that no probability is left out. An input with a few discrete
+        values gets a bin for each.
         """
+        if len(settings := self._discrete_values()):
+            return np.r_[settings[0], (settings[1:] + settings[:-1]) / 2, settings[-1]]
         reach = -ndtri(max((probability or _SMALL_PF) / _RARER, 1e-15))
         ends, support = self.distribution.from_normal(np.array([-reach, reach])), self._support()
         low, high = np.where(np.abs(support - ends) < np.ptp(ends) / BINS, support, ends)
@@ -86,6 +95,14 @@ class Axis:
             self._direction(),
         )
         return points + np.outer(wanted - points @ direction, direction)
+
+    def _discrete_values(self) -> Array:
+        """Its values, if it has no others and they are few enough for a bin each; or else none."""
+        below = score_below(self.distribution, self.jumps)
+        masses = normal_mass(below, self.distribution.to_normal(self.jumps))
+        values = self.jumps[masses > 0]
+        whole = np.isclose(masses.sum(), 1, rtol=0, atol=1e-12)
+        return values if whole and len(values) <= _MOST_SETTINGS else values[:0]
 
     def _direction(self) -> Array:
         """The unit vector whose product with a point is the input's normal score."""

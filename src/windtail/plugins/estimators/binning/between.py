@@ -31,7 +31,7 @@ def allowing_for_a_peak(
     x, y, weights = np.hstack(
         [[column[b.rows], b.loads, b.weights / b.weights.mean()] for b in bins]
     )
-    if settings_of(x) is None:
+    if settings_of(x) is None or len(axis.jumps):
         return result
     trends = rival_trends(x[:, None], y, weights * effective_size(weights) / weights.sum())
     value = value_of(result)

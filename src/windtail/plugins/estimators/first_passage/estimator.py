@@ -12,6 +12,7 @@ from pydantic import Field
 from windtail.core.context import Context
 from windtail.core.errors import BudgetError, RunError, StudyError, at
 from windtail.core.estimation import admit
+from windtail.core.inputs.jumps import require_slopes
 from windtail.core.inputs.paths import Paths
 from windtail.core.protocols import Array, Estimator, Takes
 from windtail.core.question.margins import Margins
@@ -68,6 +69,7 @@ class FirstPassage:
     def check(self, context: Context) -> None:
         if context.inputs.dimension == 0:
             raise StudyError("it needs at least one random input")
+        require_slopes(context)
         with at("search"):
             admit(context.create("estimator", self.searches[0]), _one_step(context))
         Paths(context.inputs, _steps(context))  # It refuses a correlation that has no paths.

@@ -10,6 +10,7 @@ from pydantic import Field
 from windtail.core.context import Context
 from windtail.core.errors import StudyError
 from windtail.core.estimation import refuse_seeded_simulator, runs_left
+from windtail.core.inputs.jumps import require_slopes
 from windtail.core.protocols import Takes
 from windtail.core.question.period import PeriodStudy, check_period
 from windtail.core.question.severity import StudySeverity
@@ -59,6 +60,8 @@ class Importance:
     def check(self, context: Context) -> None:
         refuse_seeded_simulator(context)
         check_samples(context, self.cost(context))
+        if self.start == "design-points":
+            require_slopes(context)
         if context.question.kind == "period":
             check_period(context)
             if self.start != "chains":

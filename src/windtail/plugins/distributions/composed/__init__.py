@@ -1,0 +1,1 @@
+"""Distributions that are made of given values, or of other distributions."""

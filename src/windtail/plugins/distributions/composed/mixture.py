@@ -1,0 +1,106 @@
+"""A mixture of distributions. Its quantiles are found as roots, bracketed by those of its parts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from windtail.core.errors import StudyError, at
+from windtail.core.inputs.jumps import jumps_of
+from windtail.core.inputs.variable import Variable
+from windtail.core.protocols import Array, Cautious, Host, has
+from windtail.numerics.stats.normal import UNDERFLOWS, normal_score
+from windtail.plugins.distributions.composed.discrete import Shares, shares_of
+
+# Practical: the normal scores at which each part's quantiles bracket the roots. Finer is faster.
+_BRACKETS = np.union1d(np.linspace(-9, 9, 1801), np.linspace(-UNDERFLOWS, UNDERFLOWS, 76))
+# Derived: a normal score is itself good to about this.
+_SCORE_ERROR = 1e-13
+# Tuned by judgement: over these scores, a step in value that is so many times those near it on both
+# sides is a gap. Two equal normals have one from about 8 standard deviations apart.
+_GAP_SCORES, _GAP_RATIO = np.linspace(-8, 8, 1601), 5
+
+
+class Mixture:
+    """Each run comes from one of several distributions.
+
+    parts: their tables, as for an input. Their parameters are numbers, not expressions.
+    weights: the probability of each, which add up to 1. By default they are equal.
+    """
+
+    def __init__(
+        self, host: Host, parts: list[dict[str, Any]], weights: Shares | None = None
+    ) -> None:
+        shares = shares_of("weights", weights, len(parts), "part")
+        built = [_part(host, number, table) for number, table in enumerate(parts, start=1)]
+        variables = [variable for variable, share in zip(built, shares, strict=True) if share]
+        self.parts, self.weights = [v.marginal for v in variables], shares[shares > 0]
+        self.cautions = [
+            replace(caution, message=f"{v.name}: {caution.message}")
+            for v in variables
+            if has(v.prototype, Cautious)
+            for caution in v.prototype.cautions
+        ]
+        jumps = np.concatenate([jumps_of(part) for part in self.parts])
+        with np.errstate(all="ignore"):
+            quantiles = [part.from_normal(_BRACKETS) for part in self.parts]
+            # With a node just under each jump, the bracket of a discrete value holds no other.
+            nodes = np.unique(np.concatenate([*quantiles, jumps, np.nextafter(jumps, -np.inf)]))
+            self._nodes = nodes[np.isfinite(nodes)]
+            self._scores = np.maximum.accumulate(self._finite_score(self._nodes))
+        self.jumps = np.union1d(jumps, self._gaps())
+
+    def from_normal(self, u: Array) -> Array:
+        from scipy.optimize.elementwise import find_root
+
+        u = np.clip(u, -UNDERFLOWS + 1, UNDERFLOWS - 1)
+        upper = np.minimum(np.searchsorted(self._scores, u), len(self._nodes) - 1)
+        low, x = self._nodes[np.maximum(upper - 1, 0)], np.array(self._nodes[upper])
+        if (between := np.nextafter(low, np.inf) < x).any():
+            root = find_root(
+                lambda x, u: self._finite_score(x) - u,
+                (low[between], x[between]),
+                args=(u[between],),
+                tolerances={"fatol": _SCORE_ERROR},
+            )
+            x[between] = np.where(root.success, root.x, x[between])
+        return x
+
+    def to_normal(self, x: Array) -> Array:
+        below, above = 0.0, 0.0
+        for weight, part in zip(self.weights, self.parts, strict=True):
+            score = part.to_normal(x)
+            below, above = below + weight * ndtr(score), above + weight * ndtr(-score)
+        return normal_score(np.asarray(below), np.asarray(above))
+
+    def _finite_score(self, x: Array) -> Array:
+        return np.clip(self.to_normal(x), -UNDERFLOWS, UNDERFLOWS)
+
+    def _gaps(self) -> Array:
+        """The value beyond each stretch that has next to no probability."""
+        x = self.from_normal(_GAP_SCORES)
+        steps = np.diff(x)
+        # The steps next but one, since a gap may be shared by two. Rounding makes none.
+        usual = np.maximum(steps[:-4], steps[4:]) + 1e-9 * np.abs(x[3:-2])
+        return x[3:-2][steps[2:-2] > _GAP_RATIO * usual]
+
+
+def _part(host: Host, number: int, table: dict[str, Any]) -> Variable:
+    with at("parts"):
+        try:
+            (variable,) = host.inputs({f"part_{number}": table}).variables.values()
+        except StudyError as error:
+            message = str(error).removeprefix("inputs.")
+            if "unknown name" in message:
+                message = message.partition(" The")[0].partition(" There")[0] + (
+                    ' A part cannot name other inputs: choose with a "discrete" input, and put '
+                    "where() in the parameters of a plain one"
+                )
+            raise StudyError(message) from None
+        if variable.is_field or variable.is_process or variable.lasting or variable.epistemic:
+            raise StudyError(
+                f"{variable.name} must be one plain number a run. Mark the mixture itself as "
+                "lasting or epistemic"
+            )
+    return variable
