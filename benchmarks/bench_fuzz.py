@@ -5,6 +5,7 @@ or a crash in a library's C code is counted too. Name entries as arguments to ru
 ends with status 1 if anything else came of a file. To add a reader, add an entry to `ENTRIES`.
 """
 
+import io
 import multiprocessing
 import re
 import resource
@@ -12,11 +13,14 @@ import signal
 import sys
 import tempfile
 import warnings
+import zipfile
 import zlib
 from collections import Counter
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import psutil
 from harness import REFERENCE, size, table
 
@@ -70,6 +74,35 @@ def as_python_writes(file):
     file.create_dataset("block0001/data", data=np.ones((2, 3)), compression="gzip")
 
 
+def workbook():
+    book, raw = openpyxl.Workbook(), io.BytesIO()
+    for row in (["time", "wind"], *([datetime(2020, 1, 1, hour), hour / 4] for hour in range(6))):
+        book.active.append(row)
+    book.save(raw)
+    return raw.getvalue()
+
+
+def workbook_parts():
+    """Damage to the archive seldom gets past its checksums, so its parts are damaged too."""
+    with zipfile.ZipFile(io.BytesIO(workbook())) as archive:
+        return {name.replace("/", "@"): archive.read(name) for name in archive.namelist()}
+
+
+def as_workbook(path):
+    parts = sorted(path.parent.iterdir())
+    with zipfile.ZipFile(book := path.with_name("a.xlsx"), "w") as archive:
+        for part in parts:
+            archive.write(part, part.name.removeprefix("a.").replace("@", "/"))
+    as_table(book)
+
+
+TABLES = [
+    "u,load\n" + samples.lines(np.arange(80).reshape(-1, 2) / 4, ","),
+    "Mast 1\n\nZeit;Wind\n;m/s\n" + "".join(f"{d}.03.2020 10:00;{d},5\n" for d in range(10, 18)),
+    '"TOA5","mast"\n"TIMESTAMP","WS"\n"TS","m/s"\n"","Avg"\n'
+    + "".join(f'"2020-01-01 0{hour}:00:00",{hour}.5\n' for hour in range(8)),
+    "#YY MM DD WVHT\n#yr mo dy m\n" + "".join(f"2019 08 0{d}  1.{d}0\n" for d in range(1, 9)),
+]
 POLAR = "alpha,cl,cd\n" + samples.lines(samples.POLAR, ",")
 STATIONS = np.array([[1, 0.9, 14, 1], [3, 0.7, 6, 1], [6, 0.5, 2, 1], [8, 0.3, 0, 1]])
 BLADES = [
@@ -101,6 +134,9 @@ ENTRIES = {
         ],
     ),
     "blade": (as_blade, [{"dat": text, "pol": POLAR} for text in BLADES]),
+    "csv": (as_table, [{"csv": text} for text in TABLES]),
+    "xlsx": (as_table, [{"xlsx": workbook()}]),
+    "xlsx-parts": (as_workbook, [workbook_parts()]),
 }
 
 ODD_WORDS = [
