@@ -82,3 +82,19 @@ def test_refusals(files, channel, skip, message):
     Path("timeless.csv").write_text("a,b\n2,1\n1,2\n")
     with pytest.raises(StudyError, match=message):
         extract(files, [channel], skip)
+
+
+def test_a_short_run_is_refused_or_named(capsys):
+    whole = [write(f"{i}.out", [i] * 8) for i in range(2)]
+    short = write("aborted.out", [1] * 4)
+    with pytest.raises(StudyError, match=r"7 s after --skip: aborted.out \(3 s\)\. If"):
+        extract([short, *whole], ["Flap"])
+    with pytest.raises(StudyError, match=r"aborted\.out: it is cut short"):
+        extract([short], ["Flap"], 0, 12)
+    assert len(rows([short, *whole], ["Flap"], 0, 8)) == 4 and not capsys.readouterr().err
+    assert len(rows([short, whole[0]], ["Flap"])) == 3 and short in capsys.readouterr().err
+
+
+def test_runs_with_the_same_record_are_named(capsys):
+    extract([write(f"{i}.out", range(i // 2, 12 + i // 2)) for i in range(3)], ["Flap"])
+    assert "step by step, in 0.out, 1.out. If" in capsys.readouterr().err

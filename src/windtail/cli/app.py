@@ -193,12 +193,16 @@ def extract(
     skip: Annotated[
         float, typer.Option(metavar="SECONDS", help="Leave out the start-up, before this time.")
     ] = 0.0,
+    until: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Refuse a run that ends before this time."),
+    ] = None,
 ) -> None:
     """Turn simulator output into a CSV table, a row a file."""
     from windtail.cli import extract as extraction
 
     with _working():
-        table = extraction.extract(files, channel, skip)
+        table = extraction.extract(files, channel, skip, until)
     print(table, end="")
 
 

@@ -4,10 +4,15 @@ import csv
 import glob
 import io
 import math
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from windtail.cli.text import printable
 from windtail.core.data.channels import find, read_table, series, statistic
+from windtail.core.data.lengths import Extent, digest, extent, have_a_usual_length
 from windtail.core.errors import StudyError, at
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Builder
@@ -15,15 +20,30 @@ from windtail.registry.study.builder import Builder
 _STATISTICS = ("mean", "std", "min", "max")
 _NOT_PLAIN = tuple("=+-@\t\r#!%")
 """First characters that a spreadsheet takes for a formula, or a table's reader for a comment."""
+# Practical: how many files a message lists.
+_LISTED = 20
 
 
-def extract(files: Sequence[str | Path], channels: Sequence[str | int], skip: float = 0) -> str:
-    """CSV text with the columns `file` and, for each channel, its mean, std, min and max."""
-    if not 0 <= skip < math.inf:
-        raise StudyError(f"--skip must be a number of seconds, at least 0, not {skip}")
+def extract(
+    files: Sequence[str | Path],
+    channels: Sequence[str | int],
+    skip: float = 0,
+    until: float | None = None,
+) -> str:
+    """CSV text with the columns `file` and, for each channel, its mean, std, min and max.
+
+    Each record must reach the time `until` or, without that, be as long as the others.
+    """
+    for flag, value in (("--skip", skip), ("--until", until or 0)):
+        if not 0 <= value < math.inf:
+            raise StudyError(f"{flag} must be a number of seconds, at least 0, not {value}")
+    if until and skip > until:
+        raise StudyError("--skip is later than --until")
     names = list(dict.fromkeys(map(str, channels)))
     host = Builder(Registry(), Path.cwd())
     first: dict[str, tuple[Path, str]] = {}
+    extents: dict[Path, Extent] = {}
+    alike: dict[int, dict[Path, None]] = {}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["file", *(_as_text(f"{n}_{kind}") for n in names for kind in _STATISTICS)])
@@ -31,9 +51,10 @@ def extract(files: Sequence[str | Path], channels: Sequence[str | int], skip: fl
         with at(str(path)):
             table = read_table(host.create("reader", host.reader_name(path)), path)
             row: list[str | float] = [_as_text(str(path))]
+            read = []
             for name in names:
                 key = find(table, name)
-                values = series(table, key, skip)
+                read.append(values := series(table, key, skip, until))
                 first_file, first_key = first.setdefault(name, (path, key))
                 if name.isdecimal() and key.casefold() != first_key.casefold():
                     raise StudyError(
@@ -41,8 +62,43 @@ def extract(files: Sequence[str | Path], channels: Sequence[str | int], skip: fl
                         "for it by name, or extract these files apart"
                     )
                 row += [statistic(values, kind) for kind in _STATISTICS]
+            if (number := digest(read)) > 0:
+                alike.setdefault(number, {})[path] = None
+            if until is None and (own := extent(table, skip)):
+                extents[path] = own
         writer.writerow(row)
+    _check_lengths(extents)
+    for paths in (paths for paths in alike.values() if len(paths) > 1):
+        _warn(
+            f"these channels are the same, step by step, in {_listed([*map(str, paths)])}. If "
+            "their seeds differ, they may all have read one stale wind file"
+        )
     return text.getvalue()
+
+
+def _check_lengths(extents: Mapping[Path, Extent]) -> None:
+    """Refuse runs that fall short of a usual length. Where there is none, only name them."""
+    whole = max((float(own.length) for own in extents.values()), default=0)
+    short = {path: own.length for path, own in extents.items() if own.short_of(whole)}
+    if short:
+        named = _listed([f"{path} ({length:g} s)" for path, length in short.items()])
+        message = (
+            f"shorter than the longest run, which has {whole:g} s after --skip: {named}. If they "
+            "were cut short, run them again or leave them out; if not, give --until, the time "
+            "that a whole run reaches"
+        )
+        if have_a_usual_length(np.array([path in short for path in extents])):
+            raise StudyError(message)
+        _warn(message)
+
+
+def _listed(files: list[str]) -> str:
+    more = f" and {len(files) - _LISTED:,} more" if len(files) > _LISTED else ""
+    return ", ".join(files[:_LISTED]) + more
+
+
+def _warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
 
 
 def _paths(files: Sequence[str | Path]) -> Iterator[Path]:

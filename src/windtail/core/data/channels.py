@@ -127,6 +127,19 @@ def _start(time: Array, skip: float, until: float | None) -> int:
     return start
 
 
+def clock(table: Table) -> tuple[Array, bool] | None:
+    """The column that serves as the time, if it rises, and whether it says that it is seconds."""
+    key = _time_key(table)
+    try:
+        time = _time(table)
+    except StudyError:
+        return None
+    named = _UNIT.sub("", _folded(key)) in ("time", "t")
+    in_name = found[0] if (found := _UNIT.search(key)) else ""
+    unit = _folded(table.units.get(key) or in_name).strip("_[]()")
+    return time, unit in ("s", "sec", "secs", "seconds") or (named and not unit)
+
+
 def statistic(values: Array, reduction: str) -> float:
     with np.errstate(all="ignore"):
         value = float(REDUCTIONS[reduction](values))
@@ -151,10 +164,15 @@ def finite(table: Table, key: str, start: int = 0) -> Array:
     return cells.astype(float)
 
 
-def _time(table: Table) -> Array:
-    """The channel that is called time, or else the first. Dates count from the first row."""
+def _time_key(table: Table) -> str:
+    """The channel that is called time, or else the first."""
     named = (key for key in table.columns if _UNIT.sub("", _folded(key)) == "time")
-    key = next(named, next(iter(table.columns)))
+    return next(named, next(iter(table.columns)))
+
+
+def _time(table: Table) -> Array:
+    """Dates count from the first row."""
+    key = _time_key(table)
     if (dates := cells_of(table, key)).dtype.kind == "M" and not np.isnat(dates).any():
         time = (dates - dates[0]) / np.timedelta64(1, "s")
     else:

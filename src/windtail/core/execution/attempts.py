@@ -1,8 +1,8 @@
 """One call of the model, as a worker makes it, and its outcome."""
 
 import traceback
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,9 @@ import numpy as np
 from windtail.core.errors import RunError, WindtailError, show_exception
 from windtail.core.execution.model import Model
 from windtail.core.protocols import Array, Values
+
+MARKS = "run marks"
+"""Among a simulator's outputs, what `fellows` judges a run by. A stored run may lack it."""
 
 
 @dataclass
@@ -43,7 +46,10 @@ def attempt(
     except (Exception, SystemExit) as error:
         raised = Outcome(rows, error=error, reason=_reason(error))
     else:
-        return [Outcome(rows, *model.named(result, n, wanted))]
+        outcome = Outcome(rows, *model.named(result, n, wanted))
+        if isinstance(result, dict) and hasattr(result, "marks"):
+            outcome.outputs[MARKS] = result.marks[None]
+        return [outcome]
     if n == 1:
         return [raised]
     outcomes: list[Outcome] = []
@@ -53,6 +59,18 @@ def attempt(
             return outcomes
     outcomes[0].repeated += n
     return [raised] if stop else outcomes
+
+
+def failing(outcome: Outcome, reasons: Mapping[int, str]) -> list[Outcome]:
+    """The outcome without the rows that have a reason to fail, and a failure for each of those."""
+    bad = np.array([row in reasons for row in outcome.rows.tolist()])
+    failures = [
+        Outcome(np.array([row]), error=RunError(reasons[row]), reason=reasons[row])
+        for row in outcome.rows[bad].tolist()
+    ]
+    outputs = {name: column[~bad] for name, column in outcome.outputs.items()}
+    rest = [] if bad.all() else [replace(outcome, rows=outcome.rows[~bad], outputs=outputs)]
+    return rest + failures
 
 
 def rows_of(columns: Values, rows: Array) -> Values:

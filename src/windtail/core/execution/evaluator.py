@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from windtail.core.errors import BudgetError, RunError, StudyError, blaming, show_run, unknown
-from windtail.core.execution.attempts import Outcome, attempt, joined, rows_of
+from windtail.core.errors import BudgetError, RunError, StudyError, at, blaming, show_run, unknown
+from windtail.core.execution.attempts import MARKS, Outcome, attempt, failing, joined, rows_of
+from windtail.core.execution.fellows import Faults, Fellows, Simulator
 from windtail.core.execution.memory import Store
 from windtail.core.execution.model import Model, close
 from windtail.core.execution.streams import draw_seeds
 from windtail.core.protocols import Array, Executor, Parallel, Values, has
+from windtail.core.results.cautions import Caution
 
 # Practical: a model whose outputs are not known gets few runs first, in case a name is misspelled.
 _FIRST_CALL = 16
@@ -24,7 +26,10 @@ _LISTED_FAILURES = 20
 
 class Evaluator:
     """Runs a model: batches, counts, keeps the budget, hands out seeds, uses the executor and the
-    store, and deals with failed runs. A fitted surrogate has an evaluator of its own."""
+    store, and deals with failed runs. A fitted surrogate has an evaluator of its own.
+
+    A random simulator's runs must last for the `block`, in seconds.
+    """
 
     def __init__(
         self,
@@ -37,6 +42,7 @@ class Evaluator:
         budget: int | None = None,
         store: Store | None = None,
         label: str = "the model",
+        block: float | None = None,
     ) -> None:
         self.model = model
         self.takes = model.takes(inputs)
@@ -52,10 +58,22 @@ class Evaluator:
         self._executor = None if model.cheap else executor
         self._confirmed = model.outputs is not None
         self._check_names(model.outputs)
+        self._fellows: Fellows | None = None
+        self._foreseen: list[Caution] = []
+        if has(simulator := model.function, Simulator):
+            with at("model"):
+                self._foreseen = simulator.review(inputs)
+            block = block if model.stochastic else None
+            self._fellows = Fellows(simulator, self.outputs, model.series or (), block)
 
     @property
     def stochastic(self) -> bool:
         return self.model.stochastic
+
+    @property
+    def cautions(self) -> list[Caution]:
+        """What a simulator's set-up, and its runs so far, give cause to warn of."""
+        return self._foreseen + (self._fellows.cautions if self._fellows else [])
 
     def run(
         self,
@@ -85,10 +103,17 @@ class Evaluator:
             self._check_names(outcome.names)
             if self.on_failure == "error":  # Stop now, and spare the runs that are still to come.
                 self._inspect(outcome, arguments)
+                if self._fellows and outcome.names is not None:  # It is new, and not from a store.
+                    self._stop_at(self._fellows.short_of_block(outcome), [outcome], arguments)
             outcomes.append(outcome)
             self.repeated += outcome.repeated
             advance(len(outcome.rows))
+        if self._fellows:
+            outcomes = self._judged(self._fellows, outcomes, arguments)
         outputs = {name: joined(name, outcomes, n) for name in self.outputs}
+        for name, width in self._fellows.widths.items() if self._fellows else ():
+            if width and outputs[name].ndim == 1:  # Every run has failed.
+                outputs[name] = np.full((n, width), np.nan)
         if self.on_failure == "error":
             return outputs
         # Failed runs are listed in an order that does not depend on which finished first.
@@ -132,7 +157,34 @@ class Evaluator:
 
         if self.store is None:
             return make(np.arange(n))
-        return self.store.answer(arguments, n, self.outputs, make)
+        wanted = (*self.outputs, MARKS) if self._fellows else self.outputs
+        return self.store.answer(arguments, n, wanted, make)
+
+    def _judged(
+        self, fellows: Fellows, outcomes: list[Outcome], arguments: Values
+    ) -> list[Outcome]:
+        """A batch's outcomes, with the runs that are too short as failures."""
+        faults = fellows.add(outcomes, arguments)
+        if self.on_failure == "error":
+            self._stop_at(faults, outcomes, arguments)
+        for outcome in outcomes:
+            faults = fellows.short_of_block(outcome) | faults
+        if (
+            faults and self.on_failure == "error"
+        ):  # They stay in the store: `block` may be the slip.
+            self._stop_at(faults, [], arguments)
+        return [part for outcome in outcomes for part in failing(outcome, faults)]
+
+    def _stop_at(self, faults: Faults, struck: Sequence[Outcome], arguments: Values) -> None:
+        """Raise for the first of any faults. Those among `struck` are made again on a resume."""
+        if not faults:
+            return
+        for outcome in struck:
+            if self.store and (bad := np.isin(outcome.rows, list(faults))).any():
+                outputs = rows_of(outcome.outputs, np.flatnonzero(bad))
+                self.store.strike(arguments, Outcome(outcome.rows[bad], outputs))
+        run = show_run(arguments, row := min(faults))
+        self.fail(1, f"{self.label} {faults[row]} for the run with {run}")
 
     def _map(
         self, work: Callable[[Any], list[Outcome]], tasks: Iterable[Any], count: int

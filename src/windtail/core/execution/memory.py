@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from windtail.core.errors import RunError
 from windtail.core.execution.attempts import Outcome, joined
 from windtail.core.protocols import Array, Values
 
@@ -22,6 +23,9 @@ class Store(Protocol):
 
     def answer(self, batch: Values, n: int, wanted: Sequence[str], make: Make) -> Iterator[Outcome]:
         """The outcomes of n runs: those that it holds, then those that it has to `make`."""
+
+    def strike(self, batch: Values, outcome: Outcome) -> None:
+        """Take back runs that it has kept, and that have since been found to be bad."""
 
 
 class RunMemory:
@@ -44,9 +48,15 @@ class RunMemory:
         for outcome in make(np.arange(n)):
             outcomes.append(outcome)
             yield outcome
-        outputs = {name: joined(name, outcomes, n) for name in wanted}
+        try:
+            outputs = {name: joined(name, outcomes, n) for name in wanted}
+        except RunError:  # Series of different lengths, which the evaluator deals with.
+            return
         size = sum(column.nbytes for column in outputs.values())
         # A batch with failed runs is made again, so that each result lists them.
         if batch and size <= self._room and all(np.isfinite(c).all() for c in outputs.values()):
             self._room -= size
             self._batches[key] = outputs
+
+    def strike(self, batch: Values, outcome: Outcome) -> None:
+        """They are judged again whenever they are handed out, so they can stay."""

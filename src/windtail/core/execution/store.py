@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from windtail.core.errors import PendingRuns
-from windtail.core.execution.attempts import Outcome, rows_of
+from windtail.core.execution.attempts import MARKS, Outcome, rows_of
 from windtail.core.execution.captured import Captured
 from windtail.core.execution.memory import Make
 from windtail.core.execution.store_file import LONGEST_IN_JSON, Record, StoreFile
@@ -58,6 +58,8 @@ class RunStore:
             self.identity, self._claimed = self._settings.claim(), True
         keys = self.keys(batch, n)
         found = self._find(batch, keys, wanted)
+        if MARKS in wanted:
+            found = [run and {MARKS: 0.0} | run for run in found]
         stored = np.array([run is not None and self._answers(run, wanted) for run in found])
         if len(rows := np.flatnonzero(stored)):
             self.reused += len(rows)
@@ -77,6 +79,13 @@ class RunStore:
                 first = False
                 self._settings.forget_logs()
             yield outcome
+
+    def strike(self, batch: Values, outcome: Outcome) -> None:
+        """Their outputs become NaN, so that with `retry` they are made again."""
+        n, runs = len(outcome.rows), rows_of(batch, outcome.rows)
+        void = {y: v if y == MARKS else np.full_like(v, np.nan) for y, v in outcome.outputs.items()}
+        outputs = [{y: column[i] for y, column in void.items()} for i in range(n)]
+        self.save(list(zip(self.keys(runs, n), _records(runs, n), outputs, strict=True)))
 
     def keys(self, arguments: Values, n: int) -> list[bytes]:
         return run_keys(self.identity, arguments, n)

@@ -81,7 +81,15 @@ def build_evaluator(
             question.expression.require([*model.outputs, *inputs])
     outputs = [name for name in dict.fromkeys(needed) if name not in inputs]
     executor, policy = execution.executor, execution.on_failure
-    return Evaluator(model, [*inputs], outputs, executor=executor, on_failure=policy, store=store)
+    return Evaluator(
+        model,
+        [*inputs],
+        outputs,
+        executor=executor,
+        on_failure=policy,
+        store=store,
+        block=question.block,
+    )
 
 
 def unused_inputs(evaluator: Evaluator, inputs: Inputs, question: Question) -> list[Caution]:

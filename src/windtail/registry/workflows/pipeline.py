@@ -34,7 +34,7 @@ from windtail.core.inputs.joint import Inputs
 from windtail.core.inputs.review import input_cautions, input_details
 from windtail.core.protocols import Choosing, Needing, Progress, has
 from windtail.core.question.question import Question
-from windtail.core.results.cautions import Caution
+from windtail.core.results.cautions import Caution, pass_on
 from windtail.core.results.result import Result
 from windtail.registry.catalog import Registry
 from windtail.registry.options import Option
@@ -135,6 +135,7 @@ class Pipeline:
         with closing(model) if model else nullcontext():
             result = answer(self.estimator.part)
         context.report_failed_runs()
+        pass_on(context, model.cautions if model else [])
         if result.pf is None and result.level is None and context.status == "ok":
             context.warn("no-answer", "The estimator gave no answer; try another.")
         details = context.notes | result.details | input_details(context.inputs, context.question)
@@ -170,7 +171,7 @@ class Pipeline:
             return None, data
         model = build_evaluator(study, builder, inputs, question, needed, execution, memory)
         model.budget = budget_of(self.estimator.part)
-        self._cautions += unused_inputs(model, inputs, question)
+        self._cautions += model.cautions + unused_inputs(model, inputs, question)
         refuse_idle_additions(study, [*needed, *model.takes])
         return model, None
 

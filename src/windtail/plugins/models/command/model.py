@@ -7,23 +7,33 @@ import shutil
 import stat
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from windtail.core.errors import RunError, StudyError, WindtailError, at, shorten
-from windtail.core.protocols import TIME_STEP, Array, Host
+from windtail.core.errors import RunError, StudyError, WindtailError, at
+from windtail.core.execution.fellows import Marked
+from windtail.core.protocols import TIME_STEP, Host
+from windtail.core.results.cautions import Caution
+from windtail.plugins.models.command.logs import complained, printed
 from windtail.plugins.models.command.outputs import Outputs
 from windtail.plugins.models.command.processes import end_all, execute
 from windtail.plugins.models.command.programs import Call
-from windtail.plugins.models.command.template import PLACES, Template, places, spelled
+from windtail.plugins.models.command.relative import leaving
+from windtail.plugins.models.command.stale import StaleFiles
+from windtail.plugins.models.command.template import (
+    PLACES,
+    Template,
+    other_braces,
+    places,
+    refuse_formulas,
+    spelled,
+)
 
 LOG = "windtail.log"
-# Practical: the bytes at the end of the log in which its last line is sought.
-_TAIL = 2000
 _FLAG = ".running"
 
 
@@ -76,6 +86,11 @@ class Command:
         self.stochastic = "seed" in names
         self.series, self.units = self.results.series, self.results.units
         self.outputs = (*outputs, TIME_STEP) if self.series else tuple(outputs)
+        self.records, self.extremes = self.results.records, self.results.extremes
+        self.open_ended = self.results.open_ended
+        self._stale = StaleFiles(self.template, self.calls)
+        self.copied = self._stale.likeliest
+        self._refuse_formulas(self.inputs)
         if not self.inputs and not self.stochastic:
             raise StudyError(
                 "every run would be the same. Write an input's name in double braces, as in {{u}} "
@@ -86,7 +101,12 @@ class Command:
         calls = [call.identity() for call in self.calls]
         return "command", self.template.identity(), calls, self.results.identity()
 
-    def __call__(self, /, **values: Any) -> dict[str, float | Array]:
+    def review(self, inputs: Collection[str]) -> list[Caution]:
+        self._refuse_formulas(inputs)
+        paths = leaving(self.template, self.calls, self.study, self.work.folder)
+        return paths + self._stale.cautions()
+
+    def __call__(self, /, **values: Any) -> Marked:
         with self.work.flag() as flag:
             tries = 0
             while True:
@@ -111,38 +131,52 @@ class Command:
         end_all(self.work.prefix)
         self.work.tidy([] if self.keep else stopped)
 
-    def _try(self, folder: Path, values: Mapping[str, Any], flag: Path) -> dict[str, float | Array]:
+    def _refuse_formulas(self, inputs: Collection[str]) -> None:
+        with at("template"):
+            refuse_formulas(self.template.braced, inputs)
+        with at("commands"):
+            for word in (word for call in self.calls for word in call.words):
+                refuse_formulas(other_braces(word), inputs)
+
+    def _try(self, folder: Path, values: Mapping[str, Any], flag: Path) -> Marked:
         folder.mkdir()
         filling = {**values, **places(self.study)}
         with (folder / LOG).open("ab", buffering=0) as log:
             log.write("".join(f"# {k} = {spelled(k, v)}\n" for k, v in values.items()).encode())
             self.template.copy(folder, filling)
             deadline = time.monotonic() + (self.timeout or math.inf)
-            for call in self.calls:
+            written: set[str] = set()
+            for position, call in enumerate(self.calls):
                 arguments = call.arguments(folder, filling)
                 log.write(f"$ {shlex.join(arguments)}\n".encode(errors="backslashreplace"))
-                start = log.seek(0, os.SEEK_END)
+                start, snapshot = log.seek(0, os.SEEK_END), self._stale.snapshot(folder)
                 if not flag.exists():
                     raise RunError("stopped")
                 status = execute(arguments, folder, log, deadline, flag.exists)
                 if status != 0:
                     ending = _ending(status, self.timeout)
-                    words = shorten(" ".join(call.words))
-                    raise RunError(f"{words} {ending}{_last_line(folder / LOG, start)}")
-        return self.results.read(folder)
+                    raise RunError(f"{call.shown} {ending}{printed(folder / LOG, start)}")
+                written |= (own := self._stale.written(folder, snapshot))
+                with _explained(folder / LOG):
+                    self._stale.check_command(position, own)
+        with _explained(folder / LOG):
+            self._stale.check_run(written)
+            return self.results.read(folder)
+
+
+@contextmanager
+def _explained(log: Path) -> Iterator[None]:
+    """A command may give up with status 0, and then only a log says why its file is wanting."""
+    try:
+        yield
+    except WindtailError as error:
+        raise RunError(str(error).rstrip(".") + complained(log)) from None
 
 
 def _ending(status: int | None, timeout: float | None) -> str:
     if status is None:
         return f"was ended at the timeout of {timeout or 0:g} s"
     return f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-
-
-def _last_line(log: Path, start: int) -> str:
-    with log.open("rb") as file:
-        file.seek(max(start, file.seek(0, os.SEEK_END) - _TAIL))
-        lines = file.read().decode(errors="replace").strip().splitlines()
-    return f", after printing {shorten(lines[-1].strip(), 200)}" if lines else ""
 
 
 def _failure(error: Exception, folder: Path, tries: int) -> str:

@@ -6,16 +6,21 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from windtail.core.data.channels import REDUCTIONS, find, read_table, series, span, statistic
+from windtail.core.data.lengths import extent
 from windtail.core.data.tables.decoding import read_text
 from windtail.core.data.tables.numerals import fortran_number
 from windtail.core.errors import StudyError, at, check_keys, shorten, unknown
+from windtail.core.execution.fellows import Marked
 from windtail.core.protocols import TIME_STEP, Array, Host, Reader, Table
 from windtail.core.question.expression import check_name
 from windtail.plugins.models.command.template import has_any
 
 _KEYS = ("file", "channel", "reduction", "skip", "until", "reader", "slope", "cycles")
 _REDUCTIONS = (*REDUCTIONS, "series", "equivalent_load")
+_EXTREMES = ("max", "min", "absmax", "series")
 _COMPANIONS = {".sel": ".dat", ".dat": ".sel"}
 # Tuned by judgement: the share of a step by which the ends of a run's series may differ, as times
 # are printed to a few digits.
@@ -63,6 +68,9 @@ class Outputs:
                     reader = usual if output.reader is None else output.reader
                     self.readers[name] = host.create("reader", reader)
         self.series = tuple(n for n, output in self.outputs.items() if output.reduction == "series")
+        self.records = tuple(self.readers)
+        self.extremes = [n for n in self.records if self.outputs[n].reduction in _EXTREMES]
+        self.open_ended = [n for n in self.records if self.outputs[n].until is None]
         self.units: dict[str, str] = {}
 
     def files(self) -> set[str]:
@@ -76,10 +84,11 @@ class Outputs:
     def identity(self) -> Any:
         return {name: vars(output) for name, output in self.outputs.items()}
 
-    def read(self, folder: Path) -> dict[str, float | Array]:
+    def read(self, folder: Path) -> Marked:
         tables: dict[tuple[str, str], Table] = {}
         values: dict[str, float | Array] = {}
         clocks: dict[str, tuple[int, float]] = {}
+        read, extents = [], []
         for name, output in self.outputs.items():
             with at(output.file):
                 path = folder / output.file
@@ -87,12 +96,15 @@ class Outputs:
                     raise StudyError("the commands did not write this file")
                 if output.channel is None:
                     values[name] = _one_number(path)
+                    read.append(np.array([values[name]]))
                     continue
                 if (source := (output.file, repr(output.reader))) not in tables:
                     tables[source] = read_table(self.readers[name], path)
                 table = tables[source]
                 key = find(table, output.channel)
                 kept = series(table, key, output.skip, output.until)
+                read.append(kept)
+                extents.append(extent(table, output.skip))
                 if unit := table.units.get(key):
                     self.units[name] = unit
                 if name in self.series:
@@ -104,7 +116,7 @@ class Outputs:
                     values[name] = statistic(kept, output.reduction)
         if clocks:
             values[TIME_STEP] = _shared_step(clocks)
-        return values
+        return Marked(values, read, extents)
 
 
 def _shared_step(clocks: Mapping[str, tuple[int, float]]) -> float:

@@ -45,10 +45,19 @@ class Call:
             raise RunError(f"there is no program {self.program} on the PATH of this worker")
         return [os.path.abspath(str(program)), *(fill(w, values) for w in self.words[1:])]  # noqa: PTH100
 
+    @property
+    def shown(self) -> str:
+        return shorten(" ".join(self.words))
+
+    def paths(self) -> list[str]:
+        """Its words, and what follows an `=` in them, as paths within the run's folder."""
+        words = (part for word in self.words for part in (word, word.partition("=")[2]) if part)
+        return list(dict.fromkeys(Path(word).as_posix() for word in words))
+
     def identity(self) -> Any:
         words = [word.replace(f"{self.study}{os.sep}", f"{STUDY}/") for word in self.words]
         own = self.program if self.program and self.program.is_absolute() else None
-        return words, own, list(self._named_files())
+        return words, own, list(self.named_files())
 
     def _fixed(self, word: str) -> str | None:
         """The word, if it is the same in every run."""
@@ -92,7 +101,7 @@ class Call:
         where = "" if path.is_absolute() else " in the template"
         raise StudyError(f"there is no script {script}{where}")
 
-    def _named_files(self) -> Iterator[Path]:
+    def named_files(self) -> Iterator[Path]:
         """Files outside the template, as an argument or after its `=`; but a log only grows."""
         for word in filter(None, map(self._fixed, self.words[1:])):
             for path in map(Path, dict.fromkeys([word, word.partition("=")[2]])):

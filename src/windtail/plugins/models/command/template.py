@@ -3,25 +3,29 @@
 Its text, like a command's arguments, may hold the placeholders `{{name}}` and `{{name:format}}`.
 """
 
+import codecs
 import os
 import re
 import shutil
 import stat
 import sys
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from windtail.core.errors import RunError, StudyError, at, shorten
-from windtail.core.question.expression import check_name
+from windtail.core.question.expression import Expression, check_name
 
 _ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 """The first stands for every code page too, since bytes that it cannot decode are kept."""
 _PASSED_OVER = ("__pycache__", ".git")
 # Practical: the bytes that show a file to be binary, so that no more of it need be read.
 _SAMPLE = 8192
+# Practical: the bytes of the largest file that is searched for the names of other files.
+_LARGEST_SEARCHED = 2**20
 PYTHON, STUDY = "{{python}}", "{{study}}"
 PLACES = ("python", "study")
 
@@ -30,6 +34,8 @@ _PLACEHOLDER = re.compile(
     r"\{\{(?P<literal>!?)(?=[^{}\n]{1,200}\}\})(?=[-+*/.\d \t]*+[^\W\d])"
     r"(?P<name>[-+*/.\w \t\udc80-\udcff]+)(?::(?P<format>[^{}\n]*))?\}\}"
 )
+_BRACED = re.compile(r"\{\{(?P<literal>!?)(?P<text>[^{}\n]{1,200})\}\}")
+_DERIVE = 'For a formula, derive an input in [inputs], as in pitch = "max(0, u - 11)"'
 _NUMBER = re.compile(r"\s*[-+]?[\d.]+[eEdD][-+]?\d+\s*")
 _FORMAT = re.compile(r"(.?[<>^])?[-+]?#?\d{0,3}(\.\d{1,2})?[deEfFgG]?")
 
@@ -39,6 +45,7 @@ class _File(NamedTuple):
     stamp: tuple[int, int]
     encoding: str | None
     """None for a file with nothing to fill in."""
+    names: tuple[str, ...]
 
 
 class Template:
@@ -52,6 +59,8 @@ class Template:
         self.folders: list[str] = []
         self.files: dict[str, _File] = {}
         self.names: list[str] = []
+        self.braced: dict[str, str] = {}
+        """As from `other_braces`."""
         if folder is None:
             return
         if not folder.is_dir():
@@ -64,17 +73,23 @@ class Template:
                     self.folders.append(name)
                 elif name.casefold() not in left_out:
                     with at(name):
-                        self.files[name] = self._survey(path)
+                        self.files[name] = self._survey(name, path)
         except OSError as error:
             raise StudyError(f"cannot read {error.filename}: {error.strerror}") from None
 
-    def _survey(self, path: Path) -> _File:
+    def _survey(self, name: str, path: Path) -> _File:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise StudyError("it is neither a file nor a folder; remove it")
         encoding, text = _fillable(path)
-        self.names += names_in(text)
-        return _File(stat.S_IMODE(status.st_mode), _stamp(status), encoding)
+        names = tuple(names_in(text))
+        self.names += names
+        self.braced |= {inside: f"{name}: {place}" for inside, place in other_braces(text).items()}
+        filled = encoding if has_any(text) or _escapes(text) else None
+        return _File(stat.S_IMODE(status.st_mode), _stamp(status), filled, names)
+
+    def text(self, name: str) -> str:
+        return text_of(self.folder / name)
 
     def identity(self) -> Any:
         return self.folders, {name: self.folder / name for name in self.files}
@@ -82,7 +97,7 @@ class Template:
     def copy(self, target: Path, values: Mapping[str, Any]) -> None:
         for name in self.folders:
             (target / name).mkdir()
-        for name, (mode, stamp, encoding) in self.files.items():
+        for name, (mode, stamp, encoding, _) in self.files.items():
             source = self.folder / name
             if _stamp(source.stat()) != stamp:
                 raise RunError(f"{source} has changed since the study started; start it again")
@@ -106,7 +121,7 @@ def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
 
 
 def _fillable(path: Path) -> tuple[str | None, str]:
-    """The encoding in which the file is text with placeholders, and that text."""
+    """The encoding in which the file is text with double braces, and that text."""
     with path.open("rb") as file:
         raw = file.read(_SAMPLE)
         possible = [name for name in _ENCODINGS if "\0" not in raw.decode(name, "ignore")]
@@ -116,9 +131,20 @@ def _fillable(path: Path) -> tuple[str | None, str]:
             text = raw.decode(encoding, _errors(encoding))
         except UnicodeDecodeError:
             continue
-        if "\0" not in text and has_any(text):
+        if "\0" not in text and _BRACED.search(text):
             return encoding, text
     return None, ""
+
+
+def text_of(path: Path) -> str:
+    """Enough of a file's text to find names in; none for one that is large or binary."""
+    try:
+        raw = path.read_bytes() if path.stat().st_size <= _LARGEST_SEARCHED else b""
+    except OSError:
+        return ""
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if wide else "utf-8-sig", "replace")
+    return "" if "\0" in text else text
 
 
 def _errors(encoding: str) -> str:
@@ -135,8 +161,11 @@ def names_in(text: str) -> list[str]:
     for found in _PLACEHOLDER.finditer(text):
         name, form = _parts(found)
         if name and name not in names and name != "seed":
-            with at(_place(found)):
+            try:
                 check_name(name)
+            except StudyError as error:
+                advice = f". {_DERIVE}" if re.search(r"[-+*/]", name) else ""
+                raise StudyError(f"{_place(found)}: {error}{advice}") from None
         if name and form and not _is_format(name, form):
             raise StudyError(
                 f"{_place(found)}: {shorten(form)} is not a format for {name}; write one such as "
@@ -144,6 +173,41 @@ def names_in(text: str) -> list[str]:
             )
         names[name] = None
     return [name for name in names if name]
+
+
+def other_braces(text: str) -> dict[str, str]:
+    """What else stands in double braces and could be a formula, each with its place.
+
+    A list or anything quoted is the file's own syntax, as in C or JSON.
+    """
+    others: dict[str, str] = {}
+    for found in _BRACED.finditer(text):
+        if not found["literal"] and found["text"] not in others and _could_be_formula(found):
+            others[found["text"]] = _place(found)
+    return others
+
+
+def refuse_formulas(braced: Mapping[str, str], inputs: Collection[str]) -> None:
+    """Refuse what names one of the inputs, or reads as an expression in any names."""
+    for text, place in braced.items():
+        names = {*re.findall(r"(?<![\w.])[^\W\d]\w*", text)} & {*inputs, "seed"}
+        with suppress(StudyError):
+            names = names or {*Expression(text.partition(":")[0]).names}
+        if names:
+            raise StudyError(f"{place}: a placeholder holds only a name and a format. {_DERIVE}")
+
+
+def _could_be_formula(found: re.Match[str]) -> bool:
+    outer, count = found["text"], 1
+    while count:
+        outer, count = re.subn(r"\([^()]*\)|\[[^][]*\]", "", outer)
+    is_list = "," in outer or re.search("[\"']", found["text"])
+    has_name = re.search(r"(?<![\w.])[^\W\d]", found["text"])
+    return bool(has_name) and not is_list and not _PLACEHOLDER.fullmatch(found[0])
+
+
+def _escapes(text: str) -> bool:
+    return any(found["literal"] and _could_be_formula(found) for found in _BRACED.finditer(text))
 
 
 def has_any(text: str) -> bool:
@@ -162,7 +226,11 @@ def fill(text: str, values: Mapping[str, Any]) -> str:
             return "{{" + found[0][2 + len(found["literal"]) :]
         return spelled(name, values[name], form)
 
-    return _PLACEHOLDER.sub(replacement, text)
+    def unescaped(found: re.Match[str]) -> str:
+        escaped = found["literal"] and _could_be_formula(found)
+        return "{{" + found[0][3:] if escaped else found[0]
+
+    return _BRACED.sub(unescaped, _PLACEHOLDER.sub(replacement, text))
 
 
 def spelled(name: str, value: Any, form: str = "") -> str:
