@@ -139,6 +139,7 @@ def reading(file):
     [
         ([shell("echo > wind.sum", "wind.inp"), reading("wind.bts")], "wind.bts", "did not write"),
         ([shell("cp $1 new.bts", "wind.inp"), reading("old.bts")], "old.bts", "did not write"),
+        ([shell("cp $1 wind.wnd", "wind.inp"), reading("wind.bts")], "wind.bts", "did not write"),
         ([shell("true", "wind.inp"), reading("wind.txt")], "wind.txt", "did not write"),
         ([shell("true", "wind.inp", "--to=sea"), reading("sea")], "sea", "did not write"),
         ([reading("wind.bts")], "wind.bts", "no command wrote"),

@@ -169,9 +169,7 @@ class Evaluator:
             self._stop_at(faults, outcomes, arguments)
         for outcome in outcomes:
             faults = fellows.short_of_block(outcome) | faults
-        if (
-            faults and self.on_failure == "error"
-        ):  # They stay in the store: `block` may be the slip.
+        if self.on_failure == "error":  # These stay in the store, as `block` may be the slip.
             self._stop_at(faults, [], arguments)
         return [part for outcome in outcomes for part in failing(outcome, faults)]
 

@@ -98,9 +98,8 @@ def unused_inputs(evaluator: Evaluator, inputs: Inputs, question: Question) -> l
     stated = " ".join(map(str, inputs.values()))  # Other inputs' expressions may name it.
     cautions = []
     for name in inputs if defaults else ():
-        asked = (
-            name in inputs.derived and written_out(name, inputs.derived) in question.expression.text
-        )
+        formula = written_out(name, inputs.derived)  # As a question holds a derived input.
+        asked = formula != name and formula in question.expression.text
         if name not in used and not asked and not mentions(stated, name):
             near = nearest(name, defaults)
             advice = (

@@ -92,8 +92,10 @@ class StaleFiles:
         """All suspects if nothing was written; else wind files that are read in place of it."""
         if not products:
             return suspects
-        kinds = {*map(_suffix, products)} & {*_WIND}
-        rivals = [name for name in suspects if _suffix(name) in kinds]
+        # Another name, or another format, may have been written than the one that is read.
+        suffixes, stems = {*map(_suffix, products)}, {*map(_stem, products)}
+        winds = (name for name in suspects if _suffix(name) in _WIND)
+        rivals = [name for name in winds if _suffix(name) in suffixes or _stem(name) in stems]
         if not rivals or products & self._template.files.keys():
             return []
         own = self._files_of(writer) if writer else []
