@@ -1,4 +1,7 @@
 import functools
+import json
+import logging
+import signal
 import sqlite3
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,6 +15,8 @@ from hypothesis import strategies as st
 
 import windtail as wt
 from windtail.core.errors import StudyError
+from windtail.core.execution import store_lock
+from windtail.core.execution.attempts import Outcome, joined
 from windtail.core.execution.identity import fingerprint
 from windtail.core.execution.store import RunStore
 
@@ -106,6 +111,75 @@ def test_runs_before_a_failure_are_kept_and_the_failed_one_is_tried_again(study,
     with pytest.raises(wt.WindtailError, match="licence"):
         wt.run(tables)
     assert wt.run(tables).provenance["store"]["reused"] == 7 and len(made) == 21
+
+
+@pytest.mark.parametrize("lock", ["BEGIN EXCLUSIVE", "BEGIN IMMEDIATE", "BEGIN"])
+def test_a_locked_store_says_that_it_waits_and_then_goes_on(
+    stored, tmp_path, monkeypatch, caplog, lock
+):
+    stored(samples=10)
+    monkeypatch.setattr(store_lock, "_STEP", 0.01)
+    monkeypatch.setattr(store_lock, "_SILENCE", 0.0)
+    with closing(sqlite3.connect(tmp_path / "a.runs")) as other:
+        other.execute(lock).execute("SELECT count(*) FROM runs").fetchall()
+        logger = logging.getLogger(store_lock.__name__)
+        monkeypatch.setattr(logger, "filters", [lambda record: other.rollback() or True])
+        assert stored(samples=20)[1] == 10
+    assert "a.runs is locked by another study or program; waiting" in caplog.text
+
+
+def test_the_wait_for_a_lock_obeys_ctrl_c_and_has_an_end(stored, tmp_path, monkeypatch):
+    stored(samples=10)
+    with closing(sqlite3.connect(tmp_path / "a.runs")) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.3)
+            stored()
+        signal.signal(signal.SIGALRM, before)
+        monkeypatch.setattr(store_lock, "_PATIENCE", 0.0)
+        with pytest.raises(wt.WindtailError, match="is locked"):
+            stored()
+
+
+def test_a_large_commit_is_found_though_its_study_never_closes_the_store(tmp_path):
+    batch = {"x": np.arange(300.0)}
+
+    def answer(store, factor, rows=300):
+        def make(rows):
+            return [Outcome(rows, {"y": factor * batch["x"][rows]})]
+
+        return joined("y", list(store.answer({"x": batch["x"][:rows]}, rows, ["y"], make)), rows)
+
+    def opened(**options):
+        return closing(RunStore(tmp_path / "a.runs", "model", **options))
+
+    with opened() as killed, opened(retry=True) as other:
+        answer(killed, np.nan)
+        assert other.count() == 300 and np.isnan(answer(killed, 1)).all()
+        answer(other, 2, rows=200)  # These replace the NaN, in a large commit and a small one.
+        answer(other, 2, rows=210)
+        assert other.count() == 300
+        np.testing.assert_equal(answer(killed, 1), np.r_[2 * batch["x"][:210], [np.nan] * 90])
+        answer(other, 2)
+    with closing(sqlite3.connect(tmp_path / "a.runs")) as database:  # As an earlier release reads.
+        found = database.execute("SELECT outputs FROM runs").fetchall()
+    assert sorted(json.loads(text)["y"] for (text,) in found) == (2 * batch["x"]).tolist()
+
+
+def test_a_full_disk_has_room_for_the_last_run_however_long_its_series(tmp_path):
+    batch, series = {"x": np.arange(5.0)}, np.random.default_rng(0).random((1, 100_000))
+
+    def make(rows):
+        yield Outcome(rows[:1], {"y": series})
+        with store._file.reading() as database:
+            database.execute("PRAGMA max_page_count = 1")  # SQLite takes the size that it has.
+        yield Outcome(rows[1:2], {"y": series})
+
+    with closing(RunStore(tmp_path / "a.runs", "model")) as store:
+        with pytest.raises(wt.WindtailError, match="free space"):
+            list(store.answer(batch, 5, ["y"], make))
+        assert store.count() == 2
 
 
 def newer(path):

@@ -1,7 +1,8 @@
 """The run store: it answers a batch with finished runs, and keeps those that had to be made.
 
-`store_file` has the format, `store_series` compresses long outputs, `store_keys` finds a run, and
-`store_settings` tells apart the runs of a function whose captured values have changed.
+`store_file` has the format, `store_series` compresses long outputs, `store_lock` waits for other
+programs, `store_keys` finds a run, and `store_settings` tells apart the runs of a function whose
+captured values have changed.
 """
 
 import math
@@ -70,11 +71,12 @@ class RunStore:
             inputs = _records(rows_of(batch, missing), len(missing))
             cases = dict(zip((keys[row] for row in missing), inputs, strict=True))
             raise PendingRuns(self._file.numbered(self.identity, cases))
-        self._file.reserve()
+        self._file.prepare()
         first, self._has_run = not self._has_run, True
         for outcome in make(missing):
             if outcome.error is None:  # A run that raised may well succeed next time.
-                self.save(_to_keep(outcome, batch, keys, found, wanted))
+                runs = _to_keep(outcome, batch, keys, found, wanted)
+                self._file.make_room(self._file.save(self.identity, runs))
             if first and self._settings:  # Not only on closing, since the study may be killed.
                 first = False
                 self._settings.forget_logs()

@@ -5,8 +5,11 @@ handed out. Inputs and outputs are JSON objects, in which NaN and Infinity may s
 16-byte BLAKE2b of the model's identity, its arguments' names in alphabetical order, and their
 values as little-endian float64. `crc` is the CRC-32 of the key and the outputs' text.
 
-A reader may ignore two further tables, which are made when they are first needed.
+A reader may ignore three further tables, which are made when they are first needed.
 
+- `recent` is like `runs`, but has no index, and its rows are the later ones. Keys are random, so a
+  commit of many runs would rewrite most of the index of `runs`, at a cost that grows with the
+  store. They are appended here instead, and moved all together before the next batch or on closing.
 - `series` has the outputs that are too long for JSON, a row for each run and name, in the form that
   `store_series` describes. Its `crc` is that of the key, the name and those bytes. Where the run's
   JSON has the same name, that is the later value.
@@ -24,7 +27,8 @@ from typing import Any
 
 import numpy as np
 
-from windtail.core.errors import RunError, StudyError
+from windtail.core.errors import RunError, StudyError, WindtailError
+from windtail.core.execution.store_lock import WaitingConnection
 from windtail.core.execution.store_series import packed, unpacked
 from windtail.core.protocols import Array
 
@@ -35,10 +39,13 @@ FORMAT = 1
 APPLICATION = int.from_bytes(b"WTrs")
 # Practical: an output with more values than this is a long series, and is kept as binary.
 LONGEST_IN_JSON = 100
-# Practical: bytes set aside for a full disk, seconds to wait for another study's lock, and keys in
-# one query, of which SQLite allows only so many.
+# Practical: the fewest and the most bytes that are set aside for a full disk.
 _RESERVE = 256 * 1024
-_LOCK_TIMEOUT = 600.0
+_LARGEST_RESERVE = 100_000_000
+# Practical: the KiB of pages kept in memory, which hold the index of two million runs; the most
+# runs that one commit puts straight into `runs`; and the keys in one query, which SQLite limits.
+_CACHE = 64 * 1024
+_FEW_RUNS = 64
 _CHUNK = 500
 _SCHEMA = (
     "CREATE TABLE runs (key BLOB NOT NULL UNIQUE, model TEXT NOT NULL, inputs TEXT NOT NULL,"
@@ -49,6 +56,7 @@ _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION}",
     f"PRAGMA user_version = {FORMAT}",
 )
+_RECENT = "CREATE TABLE IF NOT EXISTS recent AS SELECT * FROM runs LIMIT 0"
 _SERIES = (
     "CREATE TABLE IF NOT EXISTS series (key BLOB NOT NULL, name TEXT NOT NULL,"
     " data BLOB NOT NULL, crc INTEGER NOT NULL, UNIQUE (key, name))"
@@ -60,7 +68,9 @@ class StoreFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._connection: sqlite3.Connection | None = None
+        self._connection: WaitingConnection | None = None
+        self._has_recent = False
+        self._reserve = _RESERVE
 
     def fetch(
         self, keys: Sequence[bytes], series: Collection[str] | None = None
@@ -70,9 +80,14 @@ class StoreFile:
         Of their long series only those named in `series` are read; by default, all.
         """
         found = {}
-        with self.reading() as database:
-            query = "SELECT key, CAST(outputs AS BLOB), crc FROM runs"
-            for key, text, crc in _select(database, query, keys):
+        with self.reading() as database, database:
+            database.execute("BEGIN")  # So that no other study moves runs between the queries.
+            query = "SELECT key, CAST(outputs AS BLOB), crc FROM"
+            rows = _select(database, f"{query} runs", keys)
+            if has_table(database, "recent"):
+                asked, recent = set(keys), database.execute(f"{query} recent ORDER BY rowid")
+                rows += [row for row in recent if row[0] in asked]
+            for key, text, crc in rows:
                 found[key] = _outputs(_checked(key, text, crc))
             if has_table(database, "series"):
                 for key, name in _select(database, "SELECT key, name FROM series", list(found)):
@@ -80,13 +95,13 @@ class StoreFile:
                         found[key][name] = _series(database, key, name)
         return found
 
-    def save(self, identity: str, runs: Sequence[tuple[bytes, Record, Record]]) -> None:
-        """Commit runs, each a key, its inputs and its outputs. A long series that a run has in the
-        store stays there, unless it is among these outputs.
+    def save(self, identity: str, runs: Sequence[tuple[bytes, Record, Record]]) -> int:
+        """Commit runs, each a key, its inputs and its outputs, and return their size in bytes. A
+        long series that a run has in the store stays there, unless it is among these outputs.
 
         When the disk is full they go into space that was set aside, and the study then stops.
         """
-        rows, series = [], []
+        rows, series, size = [], [], 0
         for key, inputs, outputs in runs:
             short = {}
             for name, value in outputs.items():
@@ -97,17 +112,20 @@ class StoreFile:
                 else:
                     data = packed(value)
                     series.append((key, name, data, zlib.crc32(key + name.encode() + data)))
-            text = json.dumps(short)
-            rows.append((key, identity, json.dumps(inputs), text, zlib.crc32(key + text.encode())))
+                    size += len(data)
+            given, text = json.dumps(inputs), json.dumps(short)
+            rows.append((key, identity, given, text, zlib.crc32(key + text.encode())))
+            size += len(key) + len(identity) + len(given) + len(text)
         try:
-            self._insert(rows, series)
+            self._insert(rows, series, recent=len(rows) > _FEW_RUNS)
         except RunError:
             # Two transactions: within one, the journal would need room for the pages it reuses.
             with suppress(RunError):
                 with self.writing() as database:
                     database.execute("DELETE FROM reserve")
-                self._insert(rows, series)
+                self._insert(rows, series, recent=True)
             raise
+        return size
 
     def cases(self, identity: str) -> dict[int, tuple[bytes, Record]]:
         """The key and inputs of every case handed out for that model."""
@@ -118,14 +136,15 @@ class StoreFile:
 
     def count(self, identity: str) -> int:
         with self.reading() as database:
-            query = "SELECT count(*) FROM runs WHERE model = ?"
+            query = f"SELECT count(*) FROM {_all_runs(database)} WHERE model = ?"
             return database.execute(query, [identity]).fetchone()[0]
 
     def inputs(self, identity: str) -> Iterator[dict[bytes, Record]]:
         """The inputs of that model's runs by their keys, some hundreds at a time."""
         with self.reading() as database:
-            query = database.execute("SELECT key, inputs FROM runs WHERE model = ?", [identity])
-            while rows := query.fetchmany(_CHUNK):
+            query = f"SELECT key, inputs FROM {_all_runs(database)} WHERE model = ?"
+            cursor = database.execute(query, [identity])
+            while rows := cursor.fetchmany(_CHUNK):
                 yield {key: json.loads(text) for key, text in rows}
 
     def numbered(self, identity: str, cases: Mapping[bytes, Record]) -> dict[int, Record]:
@@ -146,18 +165,31 @@ class StoreFile:
                 numbered[known[0]] = inputs
         return numbered
 
-    def reserve(self) -> None:
-        """Set space aside, so that a store that cannot be written is found out before a run."""
+    def prepare(self) -> None:
+        """Before a batch is made, so that a store that cannot be written is found out in time."""
         with self.writing() as database:
-            if not database.execute("SELECT count(*) FROM reserve").fetchone()[0]:
-                database.execute("INSERT INTO reserve VALUES (zeroblob(?))", [_RESERVE])
+            _move_recent(database)
+            _set_aside(database, self._reserve)
+
+    def make_room(self, size: int) -> None:
+        """Set aside enough for a commit like one of `size` bytes, if that is not done yet."""
+        # Pages are never quite full, and the next runs may compress less well.
+        if min(2 * size, _LARGEST_RESERVE) > self._reserve:
+            self._reserve = min(3 * size, _LARGEST_RESERVE)
+            with self.writing() as database:
+                _set_aside(database, self._reserve)
 
     def close(self) -> None:
-        if self._connection is not None:
-            with suppress(sqlite3.Error):
-                self._connection.execute("PRAGMA journal_mode = DELETE")
-            self._connection.close()
-            self._connection = None
+        if self._connection is None:
+            return
+        self._connection.waits = False  # No run is lost if these steps are left out.
+        if self._has_recent:
+            with suppress(WindtailError), self.writing() as database:
+                _move_recent(database)
+        with suppress(sqlite3.Error, RunError):
+            self._connection.execute("PRAGMA journal_mode = DELETE")
+        self._connection.close()
+        self._connection, self._has_recent = None, False
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
@@ -179,12 +211,18 @@ class StoreFile:
     def writing(self) -> Iterator[sqlite3.Connection]:
         """The same, as one transaction that holds the write lock."""
         with self.reading() as database, database:
-            database.execute("BEGIN IMMEDIATE")
+            database.execute("BEGIN EXCLUSIVE")
             yield database
 
-    def _insert(self, rows: Sequence[Any], series: Sequence[Any]) -> None:
+    def _insert(self, rows: Sequence[Any], series: Sequence[Any], *, recent: bool) -> None:
         with self.writing() as database:
-            database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", rows)
+            if recent:
+                self._has_recent = True
+                database.execute(_RECENT)
+                database.executemany("INSERT INTO recent VALUES (?, ?, ?, ?, ?)", rows)
+            else:
+                _move_recent(database)
+                database.executemany("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)", rows)
             if series:
                 database.execute(_SERIES)
                 database.executemany("INSERT OR REPLACE INTO series VALUES (?, ?, ?, ?)", series)
@@ -200,12 +238,37 @@ def has_table(database: sqlite3.Connection, name: str) -> bool:
     return bool(database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchone())
 
 
-def _select(database: sqlite3.Connection, query: str, keys: Sequence[bytes]) -> Iterator[Any]:
+def _select(database: sqlite3.Connection, query: str, keys: Sequence[bytes]) -> list[Any]:
     """The query's rows that have one of these keys."""
+    rows: list[Any] = []
+    keys = sorted(keys)  # The index is then read from end to end, and not at random.
     for start in range(0, len(keys), _CHUNK):
         chunk = keys[start : start + _CHUNK]
-        marks = ",".join("?" * len(chunk))
-        yield from database.execute(f"{query} WHERE key IN ({marks})", chunk).fetchall()
+        rows += database.execute(f"{query} WHERE key IN ({','.join('?' * len(chunk))})", chunk)
+    return rows
+
+
+def _all_runs(database: sqlite3.Connection) -> str:
+    """What to select from, to get each stored run's key, model and inputs once."""
+    if not has_table(database, "recent"):
+        return "runs"
+    return (
+        "(SELECT key, model, inputs FROM runs UNION ALL SELECT DISTINCT key, model, inputs"
+        " FROM recent WHERE key NOT IN (SELECT key FROM runs))"
+    )
+
+
+def _move_recent(database: sqlite3.Connection) -> None:
+    if has_table(database, "recent") and database.execute("SELECT 1 FROM recent").fetchone():
+        # In the order of the index. Of two rows with one key, the later replaces the earlier.
+        database.execute("INSERT OR REPLACE INTO runs SELECT * FROM recent ORDER BY key, rowid")
+        database.execute("DELETE FROM recent")
+
+
+def _set_aside(database: sqlite3.Connection, size: int) -> None:
+    (held,) = database.execute("SELECT total(length(space)) FROM reserve").fetchone()
+    if held < size:
+        database.execute("INSERT INTO reserve VALUES (zeroblob(?))", [size - int(held)])
 
 
 def _checked(label: bytes, data: bytes | None, crc: int) -> bytes:
@@ -227,19 +290,20 @@ def _series(database: sqlite3.Connection, key: bytes, name: str) -> Array:
     return unpacked(_checked(key + name.encode(), data, crc))
 
 
-def _open(path: Path) -> sqlite3.Connection:
+def _open(path: Path) -> WaitingConnection:
     """A connection to a sound store of this format. Nothing is written to any other file."""
     if path.is_file() and 0 < path.stat().st_size < 100:  # SQLite takes a stub for a new file.
         raise sqlite3.DatabaseError("it is too short")
-    database = sqlite3.connect(path, timeout=_LOCK_TIMEOUT, isolation_level=None)
+    database = WaitingConnection(path)
 
     def ask(pragma: str) -> Any:
         return database.execute(f"PRAGMA {pragma}").fetchone()[0]
 
     try:
+        database.execute(f"PRAGMA cache_size = -{_CACHE}")
         if ask("page_count") == 0:
             with database:
-                database.execute("BEGIN IMMEDIATE")
+                database.execute("BEGIN EXCLUSIVE")
                 if ask("application_id") == 0:  # Unless another study has just made it.
                     for statement in _SCHEMA:
                         database.execute(statement)
@@ -255,6 +319,7 @@ def _open(path: Path) -> sqlite3.Connection:
         # A rollback journal works on network file systems. Kept, it needs no space on a full disk.
         ask("journal_mode = PERSIST")
         ask("secure_delete = OFF")
+        database.execute("PRAGMA temp_store = MEMORY")
     except BaseException:
         database.close()
         raise
