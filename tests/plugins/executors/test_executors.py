@@ -171,6 +171,23 @@ def test_failed_runs_are_listed_alike_by_every_executor(study, executors):
         assert any("diverged" in run for run in details["failed_runs"]["first"])
 
 
+def test_a_model_may_use_multiprocessing(study, tmp_path, executors):
+    (tmp_path / "m.py").write_text(
+        "import multiprocessing\n"
+        "def half(u):\n    return u / 2\n"
+        "def load(u):\n"
+        "    with multiprocessing.Pool(1) as pool:\n"
+        "        return pool.apply_async(half, [u]).get(30)\n"
+    )
+    question = {"response": "y", "probability": 0.5}
+    tables = study(question=question, estimator={"use": "monte-carlo", "samples": 4})
+    expected = wt.run(tables | {"model": {"use": "expression", "outputs": {"y": "u / 2"}}}).level
+    tables["model"] = {"use": "python", "function": "m.py:load", "vectorized": False}
+    for executor in executors[1:]:
+        stated = wt.Study(tables | {"execution": {"executor": executor}}, tmp_path)
+        assert wt.run(stated).level == expected
+
+
 def test_a_worker_process_that_crashes_is_a_clear_error(study):
     tables = study("y > 0", model=lambda u: psutil.Process().kill(), execution={"workers": 2})
     with pytest.raises(wt.WindtailError, match="worker process died"):

@@ -9,5 +9,5 @@ def windtail_executors() -> Factories:
         "serial": f"{__name__}.serial:Serial",
         "threads": f"{__name__}.threads:Threads",
         "processes": f"{__name__}.processes:Processes",
-        "dask": f"{__name__}.dask:Dask",
+        "dask": f"{__name__}.dask.executor:Dask",
     }

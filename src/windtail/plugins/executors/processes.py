@@ -2,15 +2,19 @@
 
 import os
 import signal
-import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from functools import partial
 from typing import Any
 
 from windtail.core.errors import RunError
-from windtail.core.execution.window import Workers, as_finished, cores
+from windtail.core.execution.window import (
+    Workers,
+    allow_multiprocessing,
+    as_finished,
+    cores,
+    end_with,
+)
 from windtail.core.limits import MOST_PROCESSES, check_size
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -36,7 +40,7 @@ class Processes:
             share = str(max(cores() // self.workers, 1))
             self._pool = ProcessPoolExecutor(
                 self.workers,
-                initializer=_end_with_parent,
+                initializer=_prepare_worker,
                 initargs=(os.getpid(),),
                 env={name: os.environ.get(name, share) for name in _THREAD_LIMITS},
             )
@@ -56,15 +60,10 @@ class Processes:
             self._pool = None
 
 
-def _end_with_parent(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the study, and never outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    # A handler, unlike an ignored signal, is not passed on to the worker's own children.
+def _prepare_worker(study: int) -> None:
+    """In a worker: leave Ctrl-C to the study, which has that process id, and never outlive it."""
+    # A handler, unlike an ignored signal, is not passed on to the programs that the worker starts.
     signal.signal(signal.SIGINT, lambda number, frame: None)
     os.dup2(2, 1)  # What a model prints must not mix with the result.
-    threading.Thread(target=watch, daemon=True).start()
+    end_with(study)
+    allow_multiprocessing()

@@ -1,0 +1,1 @@
+"""Runs on a Dask cluster: `executor` is the study's side, and `ledger` the workers'."""
