@@ -18,5 +18,6 @@ def windtail_estimators() -> Factories:
         "subset": f"{__name__}.subset:Subset",
         "importance": f"{__name__}.importance.estimator:Importance",
         "active-learning": f"{__name__}.active_learning.estimator:ActiveLearning",
+        "contour": f"{__name__}.contour:Contour",
         "auto": f"{__name__}.auto.estimator:Auto",
     }

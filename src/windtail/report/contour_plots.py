@@ -1,0 +1,46 @@
+"""The plots of an environmental contour."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import combinations, islice
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from windtail.core.results.result import Result
+from windtail.report.style import GREY, ORANGE, Plot, label, numbers, thousands
+
+# Practical: so many pairs of inputs are drawn, which is all pairs of four.
+_MOST_PAIRS = 6
+
+
+def of_contour(result: Result) -> Iterator[Plot]:
+    details = result.details
+    if not isinstance(details.get("contour"), dict) or "contour_runs" not in details:
+        return
+    names = list(details["contour_runs"]["inputs"])
+    caption = "The points that were run, coloured by their response. The ring marks the largest."
+    if len(names) > 2:
+        caption += " The contour is a surface, seen here along the other inputs."
+    for pair in islice(combinations(names, 2), _MOST_PAIRS):
+        title = f"{details['method'].upper()} contour"
+        yield Plot(title, caption, partial(_contour, details, pair, len(names) == 2))
+
+
+def _contour(details: Mapping[str, Any], pair: tuple[str, str], closed: bool, ax: Axes) -> None:
+    x, y = (numbers(details["contour"][name]) for name in pair)
+    if closed:
+        ax.plot(np.append(x, x[0]), np.append(y, y[0]), color=GREY, lw=1)
+    else:
+        ax.plot(x, y, ".", color=GREY, ms=2, alpha=0.4)
+    runs = details["contour_runs"]
+    response = numbers(runs["response"])
+    order = response.argsort()  # The highest are drawn last, and so on top.
+    x, y = (numbers(runs["inputs"][name])[order] for name in pair)
+    dots = ax.scatter(x, y, c=response[order], s=18, cmap="viridis_r", zorder=3)
+    worst = [details["design_point"][name] for name in pair]
+    ax.plot(*worst, "o", ms=13, mfc="none", mec=ORANGE, mew=2, zorder=4)
+    ax.figure.colorbar(dots, ax=ax, label="response")
+    ax.set(xlabel=label(pair[0]), ylabel=label(pair[1]))
+    thousands(ax.xaxis, ax.yaxis)
