@@ -334,3 +334,7 @@ def test_rows_that_describe_the_columns_are_not_data(read, name):
 def test_a_failed_first_run_is_not_taken_for_a_description(read, first):
     table = read(f"a,b,c\n{first}\n" + "1,2,3\n" * 4)
     assert (table.lines[0], table.notes) == (2, [])
+
+
+def test_a_first_measurement_without_its_time_is_kept(read):
+    assert read("t,u,load\nunknown,1,2\n" + TIMED).columns["load"].tolist() == [2, *LOAD]

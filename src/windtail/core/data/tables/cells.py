@@ -25,6 +25,10 @@ _VALUE = re.compile(
     r""")["']?""",
     re.IGNORECASE,
 )
+_PLAIN_VALUES = re.compile(
+    r"(?:(?:-?[0-9][0-9.,]{0,40}+(?:[eE][-+]?[0-9]{1,3})?|[0-9]{1,4}[-/.][0-9][-0-9/.:T ]{0,40})"
+    r"\0)++"
+)
 _SYMBOL = (
     r"(?:[kmgcµμ]?(?:nm|n|m|s|g|w|wh|pa|hz|v|a|j|bar|rad|t)|h|hr|d|k|c|f|1|%|[°º][cfnt]?"
     r"|deg ?[cft]?|rpm|min|sec|kts?|knots?|mph|ft|lbf?|psi|hpa|utc|pu|ts|rn|days?|years?"
@@ -86,6 +90,11 @@ def is_missing(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """Whether it looks like a number or a date, in any spelling."""
     return len(cell) < 64 and _VALUE.fullmatch(normalize("NFKC", cell)) is not None
+
+
+def are_plain_values(cells: Sequence[str]) -> bool:
+    """A quick test for the usual row: whether all are numbers or times, in their plainest form."""
+    return _PLAIN_VALUES.fullmatch("\0".join([*cells, ""])) is not None
 
 
 def is_text(cell: str) -> bool:

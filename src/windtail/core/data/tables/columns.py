@@ -37,16 +37,34 @@ class Spelling:
     date_format: str | None
     missing: Sequence[float | str] | None
     commas_split: bool = False
+    shown: frozenset[str] = frozenset()
+    """The decimal marks of any columns that are numbers already."""
 
 
 def tabulate(
     grid: Grid, heading: Heading, rows: Array, spelling: Spelling, notes: list[str]
 ) -> Table:
     """The table in `rows`. A column that cannot be read becomes one of its `problems`."""
-    lines = grid.lines[rows]
-    texts, units, problems = _named(grid, heading, rows)
+    width = max(len(heading.names), int(grid.widths[rows].max()))
+    cells = [grid.column(j, rows) for j in range(width)]
+    return table_of(cells, heading, grid.lines[rows], spelling, notes)
+
+
+def table_of(
+    cells: Sequence[Array], heading: Heading, lines: Array, spelling: Spelling, notes: list[str]
+) -> Table:
+    """The table of these columns. Each is text cells or, unless it `needs_text`, its values."""
+    texts, units, problems = _named(cells, heading)
     columns, refused = interpreted(texts, spelling, lambda row: f"line {lines[row]}")
     return Table(columns, units, lines, problems | refused, notes)
+
+
+def needs_text(names: Sequence[str], first_row: Sequence[str]) -> set[int]:
+    """The columns that are compared with another, or joined to one, as they are written."""
+    clocks = [j for j, cell in enumerate(first_row) if j and _CLOCK.fullmatch(cell)]
+    repeats = Counter(names)
+    odd = (j for j, name in enumerate(names) if name and (repeats[name] > 1 or "\n" in name))
+    return {*clocks, *(j - 1 for j in clocks), *odd}
 
 
 def interpreted(
@@ -75,7 +93,7 @@ def interpreted(
         except CellError as error:
             refuse(name, error)
     marks = {name: shown_mark(cells) for name, cells in texts.items() if name not in columns}
-    shown = {mark for mark in marks.values() if mark}
+    shown = {mark for mark in marks.values() if mark} | spelling.shown
     for name in [name for name in given if name not in columns]:
         values = given[name]
         try:
@@ -109,7 +127,7 @@ def repeated_name(name: str, first: int, second: int) -> str:
 
 
 def _named(
-    grid: Grid, heading: Heading, rows: Array
+    columns: Sequence[Array], heading: Heading
 ) -> tuple[dict[str, Array], dict[str, str], dict[str, str]]:
     """Each column's cells and unit by name, and the problem of a name that is given twice."""
     texts: dict[str, Array] = {}
@@ -117,10 +135,10 @@ def _named(
     headers = [" ".join(name.split()) if "\n" in name else name for name in heading.names]
     repeats = Counter(headers)
     before = None
-    for j in range(max(len(headers), int(grid.widths[rows].max()))):
-        cells = grid.column(j, rows)
+    for j, cells in enumerate(columns):
+        first = cells[0] if cells.dtype.kind == "T" else None
         name = headers[j] if j < len(headers) else ""
-        if not name and not (cells != "").any():
+        if not name and first == "" and not (cells != "").any():
             continue
         if name and repeats[name] > 1:
             if name in texts and not (texts[name] == cells).all():
@@ -131,10 +149,10 @@ def _named(
         texts[name] = cells
         if unit := (heading.units[j] if j < len(heading.units) else "") or unit_in(name):
             units[name] = unit
-        if before and _CLOCK.fullmatch(cells[0]):
+        if before and _CLOCK.fullmatch(first or ""):
             whole = (texts[before] != "") & (cells != "")
             texts.setdefault(f"{before} {name}", np.where(whole, texts[before] + " " + cells, ""))
-        before = name if re.fullmatch(r"\w+([-/.])\w+\1\d+", cells[0]) else None
+        before = name if re.fullmatch(r"\w+([-/.])\w+\1\d+", first or "") else None
     return texts, units, problems
 
 
@@ -143,7 +161,8 @@ def _without_codes(values: Array, missing: Sequence[float | str] | None) -> Arra
     if missing is not None:
         for code in (code for code in missing if not isinstance(code, str)):
             values[values == code] = np.nan
-    elif values.dtype.kind == "f" and (coded := np.isin(np.abs(values), _CODES)).any():
+    elif values.dtype.kind == "f" and _may_end_in_code(values):
+        coded = np.isin(np.abs(values), _CODES)
         rest = values[~coded & np.isfinite(values)]
         for code in np.unique(values[coded]) if len(rest) >= 5 else ():
             apart = max(code - rest.max(), rest.min() - code) > np.ptp(rest)
@@ -154,3 +173,9 @@ def _without_codes(values: Array, missing: Sequence[float | str] | None) -> Arra
                     f"[{code:g}] if it is, or missing = [] if it is a real value",
                 )
     return values
+
+
+def _may_end_in_code(values: Array) -> bool:
+    """A code that stands apart from the other values is the least or the greatest finite one."""
+    ends = np.abs([np.fmin.reduce(values), np.fmax.reduce(values)])
+    return bool(np.isin(ends, [*_CODES, np.inf]).any())

@@ -22,9 +22,12 @@ _STAMP = re.compile(
     r"\s*(?P<half>[ap]m)?\s*(?P<zone>[a-z]{1,4})?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?)?)?"
 )
 _PLAIN = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
+_DIGITS = re.compile(r"[-+]?[\d]*[.,]?\d*")
 _DATE_HEADER = re.compile(r"dat[eu]|time|stamp|day|yymm", re.IGNORECASE)
 # Tuned by judgement: about this many cells decide whether a column holds dates.
 _SAMPLE = 20
+# Derived: the digits of seconds that are given to the microsecond.
+_MOST_DIGITS = 8
 
 
 def dates(cells: Array, header: str, spelling: str | None) -> Array | None:
@@ -32,21 +35,104 @@ def dates(cells: Array, header: str, spelling: str | None) -> Array | None:
 
     Digits alone, such as 20240131, are dates only under a header that speaks of dates.
     """
-    sample = [cell for cell in cells[:: len(cells) // _SAMPLE + 1].tolist() if not is_missing(cell)]
-    digits = all(re.fullmatch(r"[-+]?[\d]*[.,]?\d*", cell) for cell in sample)
-    if not sample or (digits and not _DATE_HEADER.search(header)):
+    sampled = cells[:: sample_step(len(cells))]
+    if not may_hold_dates(sampled, header, spelling):
         return None
-    if spelling is not None and not np.isnat(_as_spelled(sample, spelling)).all():
-        return _all_as_spelled(cells.tolist(), spelling)
-    if 2 * sum(_STAMP.fullmatch(cell.lower()) is not None for cell in sample) <= len(sample):
-        return None
+    sample = _given(sampled)
+    if _fit(sample, spelling):
+        return _all_as_spelled(cells.tolist(), str(spelling))
+    with suppress(UnicodeError):
+        as_bytes = cells.astype(f"S{len(cells[0]) + 1}")
+        if spelling is None and (stamps := aligned_dates(as_bytes)) is not None:
+            return stamps
     texts = cells.tolist()
-    if digits:
+    if all(map(_DIGITS.fullmatch, sample)):
         return _from_digits(texts)
     if all(map(_PLAIN.fullmatch, texts)):
         with suppress(ValueError):
             return np.array(texts, dtype="datetime64[us]")
     return _recognised(texts) if spelling is None else _all_as_spelled(texts, spelling)
+
+
+def sample_step(rows: int) -> int:
+    """The step between the rows that decide whether a column holds dates."""
+    return rows // _SAMPLE + 1
+
+
+def may_hold_dates(sampled: Array, header: str, spelling: str | None) -> bool:
+    """Whether a column with these cells, one at every `sample_step`, is tried as dates."""
+    sample = _given(sampled)
+    if not sample or (all(map(_DIGITS.fullmatch, sample)) and not _DATE_HEADER.search(header)):
+        return False
+    stamps = sum(_STAMP.fullmatch(cell.lower()) is not None for cell in sample)
+    return _fit(sample, spelling) or 2 * stamps > len(sample)
+
+
+def aligned_dates(cells: Array) -> Array | None:
+    """Dates, from bytes that differ only in the digits of their fields; None if there is any doubt.
+
+    It gives what `_recognised` would, but a field at a time for all rows. The bytes are one longer
+    than the first cell, so that a longer cell shows.
+    """
+    text = cells[0].decode("latin-1").lower()
+    found = _STAMP.fullmatch(text)
+    if found is None or found["half"] or found["only"] or len(text) + 1 != cells.itemsize:
+        return None
+    if _DIGITS.fullmatch(text) and _from_digits([text]) is None:
+        return None
+    characters = np.ascontiguousarray(cells.view(np.uint8).reshape(len(cells), -1).T)
+    varying = np.zeros(len(characters), dtype=bool)
+    fields: dict[str, Array] = {}
+    for name in ("a", "b", "c", "year", "month", "day", "h", "m", "s"):
+        places = [k for k in range(*found.span(name)) if text[k].isdigit()]
+        digits = characters[places] - ord("0")  # Any other byte becomes more than 9.
+        if (found[name] and not 0 < len(places) <= _MOST_DIGITS) or (digits > 9).any():
+            return None
+        fields[name], varying[places] = np.zeros(1, dtype=np.int32), True
+        for digit in digits:
+            fields[name] = 10 * fields[name] + digit
+    if (characters[~varying] != characters[~varying, :1]).any():
+        return None
+    readings = [_aligned_days(*(fields[name] for name in order)) for order in _orders(found)]
+    days = [reading for reading in readings if reading is not None]
+    second = 10 ** max(len(found["s"] or "") - len("00."), 0)  # In units of the last decimal.
+    if len(days) != 1 or (fields["h"].max() > 23) | (fields["m"].max() > 59):
+        return None
+    if fields["s"].max() >= 60 * second:
+        return None
+    minutes = 1440 * days[0] + 60 * fields["h"] + fields["m"]
+    ticks = 60_000_000 * minutes + fields["s"] * (1_000_000 // second)
+    try:  # The first row shows what the zone adds to all.
+        zone = _microseconds(found, 0) - ticks[0] % 86_400_000_000
+    except CellError:
+        return None
+    return (ticks + zone).view("datetime64[us]")
+
+
+def _orders(found: re.Match[str]) -> list[tuple[str, str, str]]:
+    """The groups of `_STAMP` that may be the year, the month and the day."""
+    if found["a"] is None:
+        return [("year", "month", "day")]
+    if len(found["a"]) == 4:
+        return [("a", "b", "c")]
+    day_first, month_first = ("c", "b", "a"), ("c", "a", "b")
+    return [day_first] if found["mark"] == "." else [day_first, month_first]
+
+
+def _aligned_days(year: Array, month: Array, day: Array) -> Array | None:
+    """The days since 1970, if all are dates in the centuries that `_STAMP` takes in any form."""
+    if year.min() < 1800 or year.max() > 2199 or month.min() < 1 or month.max() > 12:
+        return None
+    start, length = month_starts(year, month)
+    return start + day - 1 if ((day >= 1) & (day <= length)).all() else None
+
+
+def _given(cells: Array) -> list[str]:
+    return [cell for cell in cells.tolist() if not is_missing(cell)]
+
+
+def _fit(sample: list[str], spelling: str | None) -> bool:
+    return spelling is not None and not np.isnat(_as_spelled(sample, spelling)).all()
 
 
 def iso_seconds(text: str) -> float:

@@ -43,7 +43,7 @@ def read_text(path: Path, encoding: str | None = None, notes: list[str] | None =
     if encoding is None and len(_CONTROL.findall(sample)) > 0.02 * len(sample):
         raise StudyError("it is a binary file, not a text table. Save the table as CSV or .xlsx.")
     text = _decode(raw, encoding, [] if notes is None else notes)
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = _with_plain_line_ends(text).rstrip("\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise StudyError(f"line {line} holds zero bytes: the file is binary or damaged.")
@@ -58,6 +58,15 @@ def plain(text: str) -> str:
         for space in "\u202f\u2009\u2007":
             text = text.replace(space, "\xa0")
     return text
+
+
+def _with_plain_line_ends(text: str) -> str:
+    """A search for one character is quick, so the slower replacements are made only if needed."""
+    if "\r" not in text:
+        return text
+    if "\r" not in (windows := text.replace("\r\n", "\n")):
+        return windows
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _wide(sample: bytes) -> str | None:

@@ -25,6 +25,10 @@ _FORMAT = re.compile(
 _STATISTIC = re.compile(
     r"avg|ave|average|mean|smp|sample|inst|std|sd|stdev|min|max|tot|sum|wvc|tmx|tmn", re.IGNORECASE
 )
+_SENSOR = re.compile(
+    r"height|depth|level|elevation|altitude|channel|serial|sensor|gain|offset|slope|scale|unit",
+    re.IGNORECASE,
+)
 _LONG_UNIT = re.compile(
     r"[^\W\d][\w ]*[/^][\w/^ -]+|deg(?:rees?)?[ _]\w+|volts?|watts?|percent|pp[mbt]|psu|counts?"
     r"|celsius|kelvin|feet|cfs|unitless|dimensionless",
@@ -34,9 +38,8 @@ _LONG_UNIT = re.compile(
 
 def describes(row: Sequence[str], valued: Sequence[int], dated: Sequence[int]) -> bool:
     """Whether a row above the data describes the columns of values, of which some are `dated`."""
-    times = [row[j] for j in dated if j < len(row)]
-    if any(is_text(cell) and not re.search(r"\d", cell) for cell in times):
-        return True  # A label stands where a time should, as in "height,80,60".
+    if any(_SENSOR.match(row[j]) for j in dated if j < len(row)):
+        return True  # Such as "height,80,60", where a time should stand first.
     words = [row[j] for j in valued if j < len(row) and is_text(row[j])]
     if not words or any(is_value(cell) and cell != "1" for cell in row):
         return False

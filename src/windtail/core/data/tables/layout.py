@@ -10,7 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windtail.core.data.tables.cells import Grid, is_comment, is_missing, is_text, is_unit, is_value
+from windtail.core.data.tables.cells import (
+    Grid,
+    are_plain_values,
+    is_comment,
+    is_missing,
+    is_text,
+    is_unit,
+    is_value,
+)
 from windtail.core.data.tables.descriptors import (
     TOA5,
     are_dashes,
@@ -36,6 +44,9 @@ _SUMMARY = re.compile(
 _END = re.compile(r"\W*(end|eof)\W*", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d](: | [^\W\d])")
 _DATE = re.compile(r"\d([-/.])\w+\1\d{2}(?!\d[.,])|\d:\d\d")
+_MARKED_START = re.compile(
+    r"\n(?=[-#!%/=_*`sStT])((?:[#!%=_*`]|//|----).*|(?i:(?:sub)?total)(?=\n))"
+)
 _RULE = re.compile(r"[-=_*+| ]*[-=_*]{4}[-=_*+| ]*|```")
 
 
@@ -171,7 +182,7 @@ class Head:
             if are_dashes(row):  # The same row among the data shows that it is a missing run.
                 if not dashes_describe(row, dated) or (not dated and row in self.rows[first:]):
                     break
-            elif not describes(row, self.valued, dated):
+            elif self.grid.counts[i] != self.count or not describes(row, self.valued, dated):
                 break
             found.append(i)
         return found
@@ -205,16 +216,19 @@ class Head:
         return [row[j] for j in self.valued if j < len(row)]
 
     def _is_data(self, row: int) -> bool:
-        cells = [cell for cell in self._in_valued(self.rows[row]) if not is_missing(cell)]
-        comment = is_comment(self.rows[row][0]) and not self._all_marked
-        return bool(cells) and all(map(is_value, cells)) and not comment
+        if is_comment(self.rows[row][0]) and not self._all_marked:
+            return False
+        if are_plain_values(cells := self._in_valued(self.rows[row])):
+            return True
+        cells = [cell for cell in cells if not is_missing(cell)]
+        return bool(cells) and all(map(is_value, cells))
 
     def _is_units(self, row: list[str], share: float = 0.5) -> bool:
         """Units stand above the columns of values. A row with a value is never taken for them."""
         cells = [c for c in self._in_valued(row) if c == "mm" or not (is_missing(c) or c == "1")]
         if not cells or any(is_value(cell) and cell != "1" for cell in row):
             return False
-        return sum(is_unit(cell.lstrip("#")) for cell in cells) >= share * len(cells)
+        return sum(is_unit(re.sub(r"^#(?=\D)", "", cell)) for cell in cells) >= share * len(cells)
 
 
 def data_rows(grid: Grid, heading: Heading, notes: list[str]) -> Array:
@@ -247,6 +261,17 @@ def data_rows(grid: Grid, heading: Heading, notes: list[str]) -> Array:
     if len(empty):
         notes.append(f"{_count(empty)} as empty, from line {empty[0]}.")
     return rows
+
+
+def may_be_left_out(grid: Grid, heading: Heading, starts: str) -> bool:
+    """Whether `data_rows` might leave out a row, other than a footer, with such a first cell.
+
+    Each of the `starts` stands between two line breaks.
+    """
+    firsts = {top[0] for top in _tops(grid, heading)}
+    if any(f"\n{first}\n" in starts for first in firsts if not is_value(first)):
+        return True
+    return any(is_comment(cell) or cell[0] != "#" for cell in _MARKED_START.findall(starts))
 
 
 def check_lengths(grid: Grid, heading: Heading, rows: Array) -> None:
@@ -309,12 +334,16 @@ def _totals(first: Array) -> Array:
 
 def _repeats(grid: Grid, heading: Heading, rows: Array, first: Array) -> Array:
     """Copies of the title, header and units rows, as joining files end to end leaves them."""
-    tops = {tuple(grid.row(i)) for i in (*range(heading.body), *heading.descriptors)}
+    tops = _tops(grid, heading)
     found = np.zeros(len(rows), dtype=bool)
     for start in {top[0] for top in tops if not is_value(top[0])}:
         for i in np.flatnonzero(first == start):
             found[i] = tuple(grid.row(rows[i])) in tops
     return found
+
+
+def _tops(grid: Grid, heading: Heading) -> set[tuple[str, ...]]:
+    return {tuple(grid.row(i)) for i in (*range(heading.body), *heading.descriptors)}
 
 
 def _is_footer(grid: Grid, heading: Heading, index: int) -> bool:

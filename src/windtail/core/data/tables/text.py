@@ -5,13 +5,16 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
+from windtail.core.data.tables.body import SPACES
 from windtail.core.data.tables.cells import Grid, is_value
+from windtail.core.data.tables.clean import clean_table
 from windtail.core.data.tables.columns import Spelling, tabulate
 from windtail.core.data.tables.decoding import read_text
 from windtail.core.data.tables.layout import Head, check_lengths, data_rows
@@ -31,6 +34,7 @@ _SPACED = {
     "wide spaces": re.compile(_QUOTED + r"([-+]?\d[\d.,]*(?:[eEdD][-+]?\d+)?(?!\S)|\S+(?: \S+)*)"),
 }
 _ONE_COLUMN = "\0"
+_FOR_PANDAS = {way: way for way in ("\t", ";", "|", ",", _ONE_COLUMN)} | {"spaces": SPACES}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _REMARK = re.compile(r"\s*[#!%][^\n]*")
 _DECIMAL = re.compile(r"[-+]?\d*[.,]\d+([eEdD][-+]\d+)?")
@@ -66,13 +70,20 @@ class TextTable:
         notes: list[str] = []
         text = read_text(path, self.encoding, notes)
         ended = text[-1:].isspace()
-        grid, delimiter = _split(text, self.delimiter, self.header)
-        del text
-        heading = Head(grid).heading(self.header)
-        rows = data_rows(grid, heading, notes)
-        check_lengths(grid, heading, rows)
-        spelling = replace(self.spelling, commas_split=delimiter == ",")
-        table = tabulate(grid, heading, rows, spelling, notes)
+        text, way = _way(text, self.delimiter, self.header)
+        spelling = replace(self.spelling, commas_split=way == ",")
+        split = partial(_rows, way=way)
+        if way in _FOR_PANDAS and (
+            clean := clean_table(text, _FOR_PANDAS[way], split, self.header, spelling, notes)
+        ):
+            table, grid, rows = clean
+        else:
+            grid = Grid(split(text))
+            del text
+            heading = Head(grid).heading(self.header)
+            rows = data_rows(grid, heading, notes)
+            check_lengths(grid, heading, rows)
+            table = tabulate(grid, heading, rows, spelling, notes)
         if not ended and _is_cut(grid, rows):
             name = list(table.columns)[-1]
             problem = (
@@ -91,14 +102,14 @@ def _is_cut(grid: Grid, rows: Array) -> bool:
     return bool(cells[-1]) and all(map(_DECIMAL.fullmatch, cells[:-1])) and breaks_off(cells)
 
 
-def _split(text: str, delimiter: str | None, header: int | None) -> tuple[Grid, str]:
-    """The text's cells, and the delimiter that gave them."""
+def _way(text: str, delimiter: str | None, header: int | None) -> tuple[str, str]:
+    """The text without any `sep=` line, and the way to split it into cells."""
     if declared := _DECLARED.match(text):
         text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
     if delimiter in (None, " "):
         ways = [*_SPACED] if delimiter else ["\t", ";", "|", ",", *_SPACED, _ONE_COLUMN]
         delimiter = _best(text, ways, header)
-    return Grid(_rows(text, str(delimiter))), str(delimiter)
+    return text, str(delimiter)
 
 
 def _best(text: str, ways: list[str], header: int | None) -> str:
