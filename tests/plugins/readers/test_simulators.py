@@ -218,7 +218,7 @@ def test_a_footer_is_left_out(load, footer):
     [
         ("\n Aborting OpenFAST.\n", "the run has failed: .*Aborting"),
         ("NaN NaN NaN\n", "line 14: channel 'Flap' holds NaN"),
-        ("8.0 ***** *****\nDone\n", "on line 14"),
+        ("*** ***** *****\nDone\n", "on line 14"),
         ("Paused\n8.0 1.0 1.0\n", "line 14 has 1 values"),
     ],
 )

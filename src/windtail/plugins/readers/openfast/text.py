@@ -72,8 +72,9 @@ def _footer_start(text: str, first_step: int) -> int:
     end = len(text)
     while end > first_step:
         start = text.rfind("\n", 0, end - 1) + 1
-        numeric = [fortran_number(word) is not None for word in text[start:end].split()]
-        # A line that starts as a number does, or is mostly numbers, is a step, even if damaged.
+        words = text[start:end].split()
+        numeric = [fortran_number(word) is not None or not word.strip("*") for word in words]
+        # A line that starts as a number does, or is mostly numbers and overflows, is a step.
         if _NUMBER_START.match(text, start, end) or 2 * sum(numeric) > len(numeric):
             break
         end = start
