@@ -34,7 +34,7 @@ from windtail.registry.study.builder import Builder
 sys.path.insert(0, str(REFERENCE.parent / "samples"))
 import sample_files as samples
 
-FILES = size(5000, 60)
+FILES = size(3000, 60)
 SECONDS, MEMORY = 3, 1 << 30
 HOST = Builder(wt.Registry(), Path())
 
@@ -103,6 +103,11 @@ TABLES = [
     + "".join(f'"2020-01-01 0{hour}:00:00",{hour}.5\n' for hour in range(8)),
     "#YY MM DD WVHT\n#yr mo dy m\n" + "".join(f"2019 08 0{d}  1.{d}0\n" for d in range(1, 9)),
 ]
+# Long enough for pandas to parse their bodies.
+LONG_TABLES = [
+    "u,load\n" + samples.lines(np.arange(2600).reshape(-1, 2) / 4, ","),
+    "time  wind  run\n" + "".join(f"{np.datetime64(i, 'D')}  {i}.5  r{i}\n" for i in range(1300)),
+]
 POLAR = "alpha,cl,cd\n" + samples.lines(samples.POLAR, ",")
 STATIONS = np.array([[1, 0.9, 14, 1], [3, 0.7, 6, 1], [6, 0.5, 2, 1], [8, 0.3, 0, 1]])
 BLADES = [
@@ -135,6 +140,7 @@ ENTRIES = {
     ),
     "blade": (as_blade, [{"dat": text, "pol": POLAR} for text in BLADES]),
     "csv": (as_table, [{"csv": text} for text in TABLES]),
+    "csv-long": (as_table, [{"csv": text} for text in LONG_TABLES]),
     "xlsx": (as_table, [{"xlsx": workbook()}]),
     "xlsx-parts": (as_workbook, [workbook_parts()]),
 }

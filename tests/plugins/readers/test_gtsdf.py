@@ -63,6 +63,7 @@ def test_names_are_optional_and_data_may_be_compressed(load):
         (replacing("block0001/data", shape=(2, 3), dtype="f4"), "does not hold all of `data`"),
         (replacing("block0001/data", shape=(10**12, 3), dtype="f4", chunks=(9, 3)), "hold all"),
         (replacing("block0000/gains", [1.0]), "`gains` is not 3 numbers"),
+        (replacing("attribute_units", np.zeros(3, "i4,i4")), "neither numbers nor text"),
         (replacing("attribute_units", [b"kN"]), "1 `attribute_units` for 3 channels"),
     ],
 )

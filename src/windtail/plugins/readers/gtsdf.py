@@ -80,10 +80,10 @@ class _Block:
 
 
 def _table(file: Any) -> Table:
-    if [text.casefold() for text in _texts(np.asarray(file.attrs.get("type", "")))] != [_TYPE]:
+    if [text.casefold() for text in _texts(_attribute(file, "type", ""))] != [_TYPE]:
         raise StudyError(f"it is HDF5 but not HAWC2's gtsdf: its `type` is not {_TYPE!r}")
     count = sum(str(name).startswith("block") for name in file)
-    if (stated := _attribute(file, "no_blocks", count)) != count:
+    if (stated := _one_number(file, "no_blocks", count)) != count:
         raise StudyError(f"it is cut short or damaged: it has {count} blocks, not {stated:g}")
     blocks = []
     for name in (f"block{number:04}" for number in range(count)):
@@ -110,7 +110,7 @@ def _block(group: Any) -> _Block:
     steps, channels = data.shape
     time = _numbers(group, "time", steps) if "time" in group else np.arange(steps)
     return _Block(
-        time * _attribute(group, "time_step", 1) + _attribute(group, "time_start", 0),
+        time * _one_number(group, "time_step", 1) + _one_number(group, "time_start", 0),
         data,
         _numbers(group, "gains", channels) if "gains" in group else np.broadcast_to(1, channels),
         _numbers(group, "offsets", channels)
@@ -130,7 +130,22 @@ def _dataset(group: Any, name: str) -> Array:
     most = room * (_MOST_COMPRESSION if dataset.compression else 1)
     if dataset.size and (dataset.nbytes > most or not written):
         raise StudyError(f"it is cut short or damaged: it does not hold all of `{name}`")
+    _check_type(dataset.dtype, name)
     return np.asarray(dataset[()])
+
+
+def _attribute(group: Any, name: str, default: float | str) -> Array:
+    if name in group.attrs:
+        _check_type(group.attrs.get_id(name).dtype, name)
+    return np.asarray(group.attrs.get(name, default))
+
+
+def _check_type(kind: np.dtype, name: str) -> None:
+    """The HDF5 library may crash in reading a value whose type is damaged."""
+    import h5py
+
+    if kind.kind not in "fiu" and not h5py.check_string_dtype(kind):
+        raise StudyError(f"it is damaged: `{name}` is neither numbers nor text")
 
 
 def _numbers(group: Any, name: str, count: int) -> Array:
@@ -140,9 +155,9 @@ def _numbers(group: Any, name: str, count: int) -> Array:
     return values.astype(float)
 
 
-def _attribute(group: Any, name: str, default: float) -> float:
+def _one_number(group: Any, name: str, default: float) -> float:
     """HAWC2 writes a number as an array of one."""
-    value = np.asarray(group.attrs.get(name, default))
+    value = _attribute(group, name, default)
     if value.size != 1 or value.dtype.kind not in "fiu":
         raise StudyError(f"it is damaged: `{name}` is not one number")
     return float(value.item())
