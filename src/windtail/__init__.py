@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from windtail.registry.catalog import Registry as Registry
     from windtail.registry.study.study import Study as Study
     from windtail.registry.workflows.comparison import compare as compare
+    from windtail.registry.workflows.fit import fit_inputs as fit_inputs
     from windtail.registry.workflows.pipeline import run as run
     from windtail.registry.workflows.threshold_study import threshold_study as threshold_study
     from windtail.report.figures import plot as plot
@@ -39,6 +40,7 @@ _NAMES = {
     "registry.catalog": "Registry",
     "registry.study.study": "Study",
     "registry.workflows.comparison": "compare",
+    "registry.workflows.fit": "fit_inputs",
     "registry.workflows.pipeline": "run",
     "registry.workflows.threshold_study": "threshold_study",
     "report.figures": "plot",

@@ -207,6 +207,34 @@ def extract(
 
 
 @app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A site record, a row a state.")],
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=HEADER",
+            help="An input's name and its column. Repeat it: each depends on those before it.",
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A key of [data], as in missing=[-1] or 'where=hs < 30'. May be repeated.",
+        ),
+    ] = None,
+    report: Report = None,
+) -> None:
+    """Fit a study's inputs to a site record, and print them."""
+    from windtail.cli import fit as fitting
+
+    with _working():
+        text = fitting.fit(file, column or (), settings or (), report)
+    print(text, end="")
+
+
+@app.command()
 def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
     """List the examples, or copy one into this folder."""
     with _working():

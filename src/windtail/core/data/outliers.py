@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 # rows of nines, the ends of 16-bit and 32-bit integers, and any number from 1e20 up.
 _NINES = [round(10.0**n - last, 2) for n in range(2, 9) for last in (1, 0.1, 0.01)]
 _FILL_VALUES, _HUGE = (*_NINES, 32767, 32768, 65535, 2**31 - 1, 2**31), 1e20
+# Tuned by judgement: a value is far commoner at so many times the rows of the commonest other one
+# but zero, which is taken to have at least so many.
+_COMMONER, _USUAL_REPEATS = 3, 3
 # Practical: how many different values a message offers for `missing`.
 _LISTED = 5
 
@@ -36,6 +39,17 @@ def outlying_rows(
         remedy = cure or f"{remedy} in [data]"
         advice = f"If it is a fill value or a diverged run, {remedy} to leave it out"
         yield Caution("outlying-run", f"{finding}. {advice}; the answer may rest on it.", True)
+
+
+def fill_values(values: Array) -> Array:
+    """Which values are known fill values, and lie far from the rest or are far commoner."""
+    suspect = _suspect(values)
+    if suspect.all() or not suspect.any():
+        return suspect
+    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
+    commonest = counts[index][~suspect & (values != 0)].max(initial=_USUAL_REPEATS)
+    far = outlying(values, values[suspect]) | outlying(-values, -values[suspect])
+    return suspect & (far | (counts[index] > _COMMONER * commonest))
 
 
 def check_for_outlying_runs(context: Context, values: Values) -> None:
@@ -58,9 +72,13 @@ def check_for_outlying_runs(context: Context, values: Values) -> None:
                 )
 
 
+def _suspect(values: Array) -> Array:
+    return np.isin(np.abs(values), _FILL_VALUES) | (np.abs(values) >= _HUGE)
+
+
 def _findings(name: str, values: Array, place: Callable[[int], str]) -> Iterator[tuple[Array, str]]:
     """For each side that has outliers: which they are, and the words for the furthest."""
-    suspects = values[np.isin(np.abs(values), _FILL_VALUES) | (np.abs(values) >= _HUGE)]
+    suspects = values[_suspect(values)]
     for sign, side in ((1, "above"), (-1, "below")):
         if (rows := outlying(sign * values, sign * suspects)).any():
             row, edge = int(np.argmax(sign * values)), sign * np.max(sign * values[~rows])
