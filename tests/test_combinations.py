@@ -17,6 +17,7 @@ from windtail.training.training import Training
 REGISTRY = wt.Registry()
 LINE = {"use": "polynomial", "degree": 1}
 SMALL = {
+    "calibrate": {"vary": "z", "beta": 1.65, "inner": {"use": "monte-carlo", "samples": 4000}},
     "monte-carlo": {"samples": 4000},
     "binning": {"by": "u", "runs_per_bin": 30, "draws": 100, "family": "gev"},
     "gev": {"samples": 1000, "draws": 100},
@@ -82,9 +83,9 @@ def build(sampler, surrogate, estimator, seeded):
 
     limit = {"dist": "normal", "mean": 13, "std": 0.1, "epistemic": estimator == "nested"}
     tables = {
-        "inputs": {"u": {"dist": "gumbel", "loc": 0, "scale": 1}, "limit": limit},
+        "inputs": {"u": {"dist": "gumbel", "loc": 0, "scale": 1}, "limit": limit, "z": 1},
         "model": stochastic if seeded else deterministic,
-        "question": {"failure": "y > limit"},
+        "question": {"failure": "y > z * limit" if estimator == "calibrate" else "y > limit"},
         "sampler": sampler,
         "surrogate": surrogate and {"use": surrogate, **SMALL.get(surrogate, {})},
         "estimator": {"use": estimator, **SMALL.get(estimator, {})},
@@ -113,6 +114,7 @@ def test_the_right_number_or_the_expected_refusal(monkeypatch, sampler, surrogat
     pipeline, made = admitted[seeded]
     result = pipeline.run()
     z, weights = hermegauss(20)
-    truth = np.average(gumbel_r.sf(3 + np.hypot(0.1, seeded * NOISE) * z), weights=weights)
+    limit = 13 * result.details.get("calibrated", {"z": 1})["z"] - 10
+    truth = np.average(gumbel_r.sf(limit + np.hypot(0.1, seeded * NOISE) * z), weights=weights)
     assert result.model_calls == sum(made)
     assert result.pf == pytest.approx(truth, rel=0.25)

@@ -72,6 +72,9 @@ def test_built_in_estimators(example, name):
     options = {"nested": {"draws": 5, "inner": "form"}, "binning": {"by": "u", "draws": 100}}
     options |= {"first-passage": {"samples": 1000}}
     study = example(EXAMPLE_OF[name]) if name in EXAMPLE_OF else None
+    if name == "calibrate":
+        options[name] = {"vary": "z", "beta": 2, "inner": {"use": "monte-carlo", "samples": 2000}}
+        study = {"inputs": {"z": 1, "u": NORMAL}, "question": {"failure": "u > z"}}
     testing.check_estimator({"use": name, **options.get(name, {})}, study=study)
 
 

@@ -190,6 +190,23 @@ class Choosing(Protocol):
         """The method that it would choose among others, as `chosen`, and its `reason`."""
 
 
+@dataclass(frozen=True)
+class Solution:
+    """The `inputs` at which `estimator` is to answer, or None if none were found. `finish` turns
+    that answer, with all its errors, or else an empty one, into the study's."""
+
+    inputs: Inputs | None
+    estimator: Estimator
+    finish: Callable[[Result], Result]
+
+
+class Solving(Protocol):
+    """An estimator that chooses the inputs' constants. A surrogate is trained and checked at those
+    values, and not at the ones that the study starts from."""
+
+    def solve(self, context: Context) -> Solution: ...
+
+
 class Needing(Protocol):
     @property
     def needs(self) -> Sequence[str]:

@@ -11,7 +11,7 @@ from windtail.core.capabilities import Capabilities, asked_runs
 from windtail.core.context import Context
 from windtail.core.errors import RunError, StudyError, WindtailError, at, blaming
 from windtail.core.estimation import cost_of, estimate
-from windtail.core.protocols import Array, Batch, Estimator, Surrogate, Values
+from windtail.core.protocols import Array, Batch, Estimator, Solving, Surrogate, Values, has
 from windtail.core.results.result import Result
 from windtail.core.trial import Trial
 from windtail.numerics.arrays import stack
@@ -86,9 +86,20 @@ class Training:
     def answer(self, estimator: Estimator) -> Result:
         """Train, check the fit, estimate, and put the surrogate's error in the interval."""
         with at("surrogate"), blaming("it"):
-            runs = self._from_model() if self.context.data is None else self._from_data()
-            with self.context.progress("fitting and checking the surrogate", None):
-                fitted, report = self._fit(runs)
+            runs = self._from_model(estimator) if self.context.data is None else self._from_data()
+            with self.context.progress("fitting the surrogate", None):
+                fitted = fitting.fit_copy(self.surrogate, runs)
+        if not has(estimator, Solving):
+            return self._answer(estimator, runs, fitted)
+        solution = estimator.solve(self.holding(fitted))
+        if solution.inputs is None:
+            return solution.finish(Result())
+        self.context = self.context.replace(inputs=solution.inputs)
+        return solution.finish(self._answer(solution.estimator, runs, fitted))
+
+    def _answer(self, estimator: Estimator, runs: TrainingSet, fitted: Surrogate) -> Result:
+        with at("surrogate"), blaming("it"), self.context.progress("checking the surrogate", None):
+            report = self._checked(runs, fitted)
         held = self.holding(fitted)
         result = estimate(estimator, held)
         held.report_failed_runs()
@@ -116,12 +127,11 @@ class Training:
         coordinates = self.context.inputs.coordinates
         return StandIn(fitted, self.columns, self.outputs, self.can.stochastic, coordinates)
 
-    def _fit(self, runs: TrainingSet) -> tuple[Surrogate, dict[str, Any]]:
+    def _checked(self, runs: TrainingSet, fitted: Surrogate) -> dict[str, Any]:
         context = self.context.within("audit")
-        fitted = fitting.fit_copy(self.surrogate, runs)
         report: dict[str, Any] = {"runs": len(runs.X), "inputs": self.columns, "held_out": None}
         if (can := Capabilities.of(fitted)).review:
-            return fitted, report | dict(can.details())
+            return report | dict(can.details())
         held_out = fitting.held_out(self.surrogate, fitted, runs, context.rng("folds"))
         if held_out is None:
             warn_unchecked(context, len(runs.X))
@@ -130,7 +140,7 @@ class Training:
             report["parity"] = fitting.parity(self.outputs, runs.y, held_out)
         report |= Audit(context, self._stand_in(fitted), runs, held_out).report()
         self._note_missing_noise()
-        return fitted, report | dict(can.details())
+        return report | dict(can.details())
 
     def _note_missing_noise(self) -> None:
         model = self.context.true_model
@@ -170,7 +180,7 @@ class Training:
         runs = replace(self._training_set(data.columns), weights=data.weights)
         return runs.rows(np.arange(self.runs))
 
-    def _from_model(self) -> TrainingSet:
+    def _from_model(self, estimator: Estimator) -> TrainingSet:
         context = self.context.within("training").replace(tolerates_failures=True)
         dimension, radius = context.inputs.dimension, design.reach(context.question)
         with context.progress("training runs", self.runs) as advance:
@@ -187,7 +197,9 @@ class Training:
             rounds = [run(points)]
             if rest := self._points - len(points):
                 try:
-                    critical = self._critical_points(self._usable(rounds), context)
+                    aim, critical = self._critical_points(self._usable(rounds), context, estimator)
+                    if aim is not context:
+                        run = partial(self._run, aim.within("aimed"), advance)
                     points = design.around(critical, rest, context.rng("second"))
                 except WindtailError:  # Half the runs cannot be fitted; all of them may be.
                     points = design.spread_out(rest, dimension, radius, context.rng("second"))
@@ -205,15 +217,23 @@ class Training:
         context.question.response(values)  # Refuses an output of the wrong shape.
         return values
 
-    def _critical_points(self, runs: TrainingSet, context: Context) -> Array:
-        """Only the first seed has a say, so that more seeds leave the design as it was."""
+    def _critical_points(
+        self, runs: TrainingSet, context: Context, estimator: Estimator
+    ) -> tuple[Context, Array]:
+        """Points that decide the answer, and their context, whose inputs `Solving` may change.
+
+        Only the first seed has a say, so that more seeds leave the design as it was.
+        """
         pilot = self.can.pilot or self.surrogate
         if self._seeds is not None:
             runs = runs.rows(np.flatnonzero(runs.seeds == self._seeds[0]))
         fitted = fitting.fit_copy(pilot, runs)
         held_out = fitting.held_out(pilot, fitted, runs, context.rng("folds"))
         stand_in = replace(self._stand_in(fitted), stochastic=Capabilities.of(pilot).stochastic)
-        return Audit(context, stand_in, runs, held_out).critical_points()
+        if has(estimator, Solving):
+            inputs = estimator.solve(stand_in.held_by(context).quiet()).inputs
+            context = context.replace(inputs=inputs or context.inputs)
+        return context, Audit(context, stand_in, runs, held_out).critical_points()
 
     def _usable(self, rounds: list[Values], weights: Array | None = None) -> TrainingSet:
         """The runs of all rounds, without those that failed. `weights` are the points'."""

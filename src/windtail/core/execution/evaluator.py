@@ -86,11 +86,7 @@ class Evaluator:
 
         A run that raises or is not finite is an error, or NaN under `on_failure = "bound"`.
         """
-        if self.budget is not None and self.calls + n > self.budget:
-            raise BudgetError(
-                f"{n:,} more runs would pass the budget of {self.budget:,}, "
-                f"of which {self.calls:,} are spent"
-            )
+        self.afford(n)
         if n == 0:
             return {name: np.empty(0) for name in self.outputs}
         arguments = {name: values[name] for name in self.takes}
@@ -120,6 +116,13 @@ class Evaluator:
         for outcome in sorted(outcomes, key=lambda outcome: outcome.rows[0]):
             self._inspect(outcome, arguments)
         return {name: np.where(np.isfinite(y), y, np.nan) for name, y in outputs.items()}
+
+    def afford(self, n: int) -> None:
+        if self.budget is not None and self.calls + n > self.budget:
+            raise BudgetError(
+                f"{n:,} more runs would pass the budget of {self.budget:,}, "
+                f"of which {self.calls:,} are spent"
+            )
 
     def fail(self, count: int, description: str, cause: BaseException | None = None) -> None:
         """Record failed runs, or stop the study at the first, as `on_failure` says."""

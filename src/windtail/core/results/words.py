@@ -52,6 +52,10 @@ def asks_for_pf(result: Result) -> bool:
 
 def answer(result: Result) -> Iterator[Row]:
     """Each figure's name, value and interval."""
+    if isinstance(calibrated := result.details.get("calibrated"), dict):
+        intervals = result.details.get("calibrated_interval") or {}
+        for name, value in calibrated.items():
+            yield name, _value(value, quantity), _range(intervals.get(name), quantity)
     if asks_for_pf(result):
         yield "pf", _value(result.pf, probability), _range(result.pf_interval, probability)
         yield "beta", _value(result.beta, _beta), _range(beta_interval(result), _beta)
@@ -62,6 +66,8 @@ def answer(result: Result) -> Iterator[Row]:
 def facts(result: Result) -> Iterator[Row]:
     """What the answer rests on, as labels and text."""
     details, covers = result.details, ", ".join(result.interval_covers)
+    if target := _target(result):
+        yield "calibrated to", target
     yield "interval", f"covers the error of: {covers}" if covers else "none from this method"
     samples = f", {details['samples']:,} samples" if isinstance(details.get("samples"), int) else ""
     chosen = f", which chose {details['chosen']}" if "chosen" in details else ""
@@ -105,8 +111,12 @@ def comparison(results: Mapping[str, Result]) -> dict[str, list[Row]]:
     for name, result in results.items():
         names, values, intervals = zip(*answer(result), strict=True)
         header = ("", *["estimator"] * several, *names, "95% interval", "model runs", "status")
-        figures = (*values, intervals[-1], f"{result.model_calls:,}", result.status)
-        rows = tables.setdefault(heading(question_of(result)), [header])
+        title, interval = heading(question_of(result)), intervals[-1]
+        if target := _target(result):
+            title, interval = f"{title}: {names[0]} for {target}", intervals[0]
+            header = (*header[:-3], f"95% interval of {names[0]}", *header[-2:])
+        figures = (*values, interval, f"{result.model_calls:,}", result.status)
+        rows = tables.setdefault(title, [header])
         rows.append((name, *[result.estimator] * several, *figures))
     return tables
 
@@ -114,6 +124,12 @@ def comparison(results: Mapping[str, Result]) -> dict[str, list[Row]]:
 def beta_interval(result: Result) -> Interval | None:
     ends = result.pf_interval
     return ends and (reliability_index(ends[1]), reliability_index(ends[0]))
+
+
+def _target(result: Result) -> str | None:
+    search = result.details.get("calibration")
+    target = search.get("target_beta") if isinstance(search, dict) else None
+    return None if target is None else f"beta = {target:g}"
 
 
 def _design_point(details: Mapping[str, Any]) -> Iterator[Row]:

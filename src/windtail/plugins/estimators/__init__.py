@@ -19,5 +19,6 @@ def windtail_estimators() -> Factories:
         "importance": f"{__name__}.importance.estimator:Importance",
         "active-learning": f"{__name__}.active_learning.estimator:ActiveLearning",
         "contour": f"{__name__}.contour:Contour",
+        "calibrate": f"{__name__}.calibrate.estimator:Calibrate",
         "auto": f"{__name__}.auto.estimator:Auto",
     }

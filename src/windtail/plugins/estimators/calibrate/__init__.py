@@ -1,0 +1,1 @@
+"""The value of a design constant that meets a target beta."""
