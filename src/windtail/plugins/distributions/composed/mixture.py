@@ -15,8 +15,9 @@ from windtail.plugins.distributions.composed.discrete import Shares, shares_of
 
 # Practical: the normal scores at which each part's quantiles bracket the roots. Finer is faster.
 _BRACKETS = np.union1d(np.linspace(-9, 9, 1801), np.linspace(-UNDERFLOWS, UNDERFLOWS, 76))
-# Derived: a normal score is itself good to about this.
-_SCORE_ERROR = 1e-13
+# Derived: a score to this is a probability to 1e-9 at 9 standard deviations. A secant step about
+# multiplies the last two errors, so from a bracket of 0.01 this many steps reach it.
+_SCORE_ERROR, _SECANT_STEPS = 1e-10, 4
 # Tuned by judgement: over these scores, a step in value that is so many times those near it on both
 # sides is a gap. Two equal normals have one from about 8 standard deviations apart.
 _GAP_SCORES, _GAP_RATIO = np.linspace(-8, 8, 1601), 5
@@ -52,19 +53,11 @@ class Mixture:
         self.jumps = np.union1d(jumps, self._gaps())
 
     def from_normal(self, u: Array) -> Array:
-        from scipy.optimize.elementwise import find_root
-
         u = np.clip(u, -UNDERFLOWS + 1, UNDERFLOWS - 1)
         upper = np.minimum(np.searchsorted(self._scores, u), len(self._nodes) - 1)
-        low, x = self._nodes[np.maximum(upper - 1, 0)], np.array(self._nodes[upper])
-        if (between := np.nextafter(low, np.inf) < x).any():
-            root = find_root(
-                lambda x, u: self._finite_score(x) - u,
-                (low[between], x[between]),
-                args=(u[between],),
-                tolerances={"fatol": _SCORE_ERROR},
-            )
-            x[between] = np.where(root.success, root.x, x[between])
+        ends, x = np.array([np.maximum(upper - 1, 0), upper]), np.array(self._nodes[upper])
+        if (between := np.nextafter(self._nodes[ends[0]], np.inf) < x).any():
+            x[between] = self._roots(u[between], ends[:, between])
         return x
 
     def to_normal(self, x: Array) -> Array:
@@ -73,6 +66,31 @@ class Mixture:
             score = part.to_normal(x)
             below, above = below + weight * ndtr(score), above + weight * ndtr(-score)
         return normal_score(np.asarray(below), np.asarray(above))
+
+    def _roots(self, u: Array, ends: Array) -> Array:
+        """The values with scores u, between the nodes `ends`, `(2, n)`.
+
+        Secant steps find nearly all, several times faster than scipy's solver, which does the rest.
+        """
+        low, high = before, x = self._nodes[ends]
+        earlier, error = self._scores[ends] - u
+        for _ in range(_SECANT_STEPS):
+            with np.errstate(all="ignore"):
+                step = error * (x - before) / (error - earlier)
+            moving = np.isfinite(step) & (np.abs(error) > _SCORE_ERROR)
+            before, earlier, x = x, error, np.clip(x - np.where(moving, step, 0.0), low, high)
+            error = self._finite_score(x) - u
+        if (left := np.abs(error) > _SCORE_ERROR).any():
+            from scipy.optimize.elementwise import find_root
+
+            root = find_root(
+                lambda x, u: self._finite_score(x) - u,
+                (low[left], high[left]),
+                args=(u[left],),
+                tolerances={"fatol": _SCORE_ERROR},
+            )
+            x[left] = np.where(root.success, root.x, high[left])
+        return x
 
     def _finite_score(self, x: Array) -> Array:
         return np.clip(self.to_normal(x), -UNDERFLOWS, UNDERFLOWS)

@@ -43,6 +43,8 @@ class Calibrate:
     ) -> None:
         self.vary, self.beta = vary, beta
         self.inner = inner or host.create("estimator", "auto")
+        if not self.takes.questions:
+            raise StudyError("inner must give a failure probability, and it gives only levels")
 
     @property
     def takes(self) -> Takes:

@@ -71,7 +71,7 @@ class Record:
             inputs = {name: values[name] for name in self._kept}
             batch = _Batch(inputs, outputs, model.failed - before, failures)
         self._room -= sum(column.nbytes for column in (inputs | outputs).values())
-        if outputs and self._room >= 0:
+        if self._room >= 0:
             self._batches[key] = batch
         return batch
 
