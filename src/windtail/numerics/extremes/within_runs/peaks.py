@@ -1,0 +1,137 @@
+"""The peaks of short blocks, a rough trend through them, and those that lie above a threshold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windtail.numerics.arrays import Array
+from windtail.numerics.extremes.conditional.basis import Basis, splines
+
+# Tuned: the cycles in a block. With fewer, its peak no longer follows Rice's formula.
+_CYCLES, _FEWEST_CYCLES = 3.0, 2.0
+# Practical: the numbers of blocks in a run that are chosen from. Each divides a trace evenly.
+_BLOCK_COUNTS = (4, 5, 6, 8, 10, 12, 15, 20, 24, 30, 40, 50, 60)
+# Derived: the standard deviation of a block's peak, in units of z, for three cycles.
+_PEAK_SCATTER = 0.6
+# Tuned: a rare level lies about so many s above m. A run is remote from the answer if it would
+# need over the second number of times as many to reach the level of the most severe runs.
+_RARE, _NEAR = 3.5, 1.2
+# Tuned by judgement: runs with under this share of the severe runs' scatter, as where a blade
+# rests at its stop, are given that much. The logarithm of their own could not be followed.
+_LEAST_SCATTER = 0.05
+# Tuned: the knots of one input, and of each of several, and the order of their products.
+_KNOTS, _KNOTS_OF_SEVERAL, _PRODUCTS = 16, 10, 4
+# Tuned: prior standard deviations of the curved terms of m, as a share of its range, and of ln s.
+LOCATION_CURVES, SCALE_CURVES = 0.3, 0.1
+# Practical: a prior standard deviation that says nothing.
+FLAT = 1e3
+# Tuned by judgement: s follows the logarithm of a positive input plus this share of its largest
+# value, since a load's scatter is about proportional to the turbulence or the wave height.
+_LOG_OFFSET = 0.1
+
+
+def block_peaks(highs: Array, cycles: float) -> tuple[Array, float]:
+    """Each run's peaks, `(runs, blocks)`, and the n of Rice's formula for one block.
+
+    `highs`, `(runs, k)`, are the largest values of k equal pieces of runs of about `cycles` cycles.
+    """
+    counts = np.array([count for count in _BLOCK_COUNTS if 2 * count <= max(highs.shape[1], 8)])
+    blocks = counts[np.abs(np.log(max(cycles, 1) / counts / _CYCLES)).argmin()]
+    starts = np.arange(blocks) * highs.shape[1] // blocks
+    peaks = np.maximum.reduceat(highs, starts, axis=1).astype(float)
+    return peaks, max(cycles / blocks, _FEWEST_CYCLES)
+
+
+class Smoother:
+    """The functions of the inputs, `(runs, d)`, of which m and ln s are sums."""
+
+    def __init__(self, X: Array) -> None:
+        self._offsets = np.where(X.min(axis=0) >= 0, _LOG_OFFSET * X.max(axis=0), 0.0)
+        knots = _KNOTS if X.shape[1] == 1 else _KNOTS_OF_SEVERAL
+        self._location, self._scale = (
+            Basis(splines(x, knots), knots, _PRODUCTS, reach=1.0) for x in (X, self._logs(X))
+        )
+        self.location_blocks, self.scale_blocks = self._location.blocks(), self._scale.blocks()
+
+    def __call__(self, X: Array) -> tuple[Array, Array]:
+        """The design matrices of m and of ln s."""
+        return self._location(X), self._scale(self._logs(X))
+
+    def _logs(self, X: Array) -> Array:
+        shifted = np.maximum(X + self._offsets, self._offsets / 2)
+        return np.log(shifted, out=X.astype(float), where=self._offsets > 0)
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Coefficients of a rough m and ln s, from which the fit starts, and a rough rare level."""
+
+    location: Array
+    scale: Array
+    top: float
+
+    def remoteness(self, location: Array, scale: Array) -> Array:
+        """From 0, where the rare level comes from, to 1, far from there; given the designs."""
+        distance = (self.top - location @ self.location) / np.exp(scale @ self.scale)
+        return np.log(np.clip(distance / (_RARE * _NEAR), 1, np.e))
+
+
+@dataclass(frozen=True)
+class Censored:
+    """A row for each peak above its run's threshold, and one for all of a run's other peaks."""
+
+    run: Array
+    y: Array
+    """The peak, or the threshold."""
+    seen: Array
+    """1 for a peak, and 0 for those below the threshold."""
+    count: Array
+    """How many peaks the row stands for, times the run's weight."""
+    above: Array
+    """Which peaks, `(runs, blocks)`, have a row. Their rows come first, in this order."""
+
+
+def with_least_scatter(peaks: Array) -> tuple[Array, float]:
+    """The peaks in units of the severe runs' scatter, none with much less, and that unit."""
+    scatter = peaks.std(axis=1)
+    severe = np.argsort(peaks.mean(axis=1) + _RARE * scatter)[-max(len(peaks) // 10, 1) :]
+    unit = float(np.median(scatter[severe]) or scatter.max())
+    lacking = np.sqrt(np.maximum(_LEAST_SCATTER**2 - (scatter / unit) ** 2, 0))
+    # A fixed stream, since the fit of given runs must not depend on the study's seed.
+    noise = np.random.default_rng(0).standard_normal(peaks.shape)
+    return peaks / unit + lacking[:, None] * noise, unit
+
+
+def censor(
+    peaks: Array, weights: Array, smoother: Smoother, X: Array, share: float
+) -> tuple[Censored, Trend]:
+    """With about this `share` of the peaks at each value of the inputs below the threshold."""
+    location, scale = smoother(X)
+    middle = np.median(peaks, axis=1)
+    priors = np.where(smoother.location_blocks < 2, FLAT, LOCATION_CURVES * (np.ptp(middle) + 1))
+    # A run's own quantile is known to about a third of its scatter.
+    errors = peaks.std(axis=1) / 3
+    offsets = peaks - (location @ _ridge(location, middle, errors, priors))[:, None]
+    scatter = np.maximum(np.sqrt((offsets**2).mean(axis=1)), _LEAST_SCATTER)
+    curves = np.where(smoother.scale_blocks < 2, FLAT, 3 * SCALE_CURVES)
+    log_scale = _ridge(scale, np.log(scatter / _PEAK_SCATTER), np.full(len(peaks), 0.2), curves)
+    s, centre = np.exp(scale @ log_scale), (peaks - offsets)[:, 0]
+    threshold, typical = np.quantile(offsets / s[:, None], [share, (1 + share) / 2])
+    thresholds = centre + threshold * s
+    start = _ridge(location, centre + typical * s, errors, priors)
+    trend = Trend(start, log_scale, float((centre + (0.5 + _RARE) * s).max()))
+    above = peaks > thresholds[:, None]
+    rows, runs = np.nonzero(above)[0], np.arange(len(peaks))
+    run = np.append(rows, runs)
+    count = np.append(np.ones(len(rows)), (~above).sum(axis=1)) * weights[run]
+    seen = np.append(np.ones(len(rows)), np.zeros(len(runs)))
+    return Censored(run, np.append(peaks[above], thresholds), seen, count, above), trend
+
+
+def _ridge(design: Array, y: Array, errors: Array, priors: Array) -> Array:
+    """Least squares with normal priors; `errors` and `priors` are standard deviations."""
+    weighted = design.T / errors**2
+    centre = np.median(y)
+    coefficients = np.linalg.solve(weighted @ design + np.diag(priors**-2.0), weighted @ (y - centre))
+    coefficients[0] += centre
+    return coefficients
