@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from windtail.registry.workflows.comparison import compare as compare
     from windtail.registry.workflows.fit import fit_inputs as fit_inputs
     from windtail.registry.workflows.pipeline import run as run
+    from windtail.registry.workflows.pipeline import run_all as run_all
     from windtail.registry.workflows.threshold_study import threshold_study as threshold_study
     from windtail.report.figures import plot as plot
 
@@ -41,7 +42,7 @@ _NAMES = {
     "registry.study.study": "Study",
     "registry.workflows.comparison": "compare",
     "registry.workflows.fit": "fit_inputs",
-    "registry.workflows.pipeline": "run",
+    "registry.workflows.pipeline": "run run_all",
     "registry.workflows.threshold_study": "threshold_study",
     "report.figures": "plot",
 }

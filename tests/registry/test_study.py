@@ -58,7 +58,7 @@ def test_the_seed_decides_the_numbers(study):
         ({"seed": -1}, "seed must be"),
         ({"execution": {"on_failure": "skip"}}, "^execution: unknown on_failure"),
         ({"execution": {"worker": 2}}, "Did you mean 'workers'"),
-        ({"data": {"file": "a.csv"}}, "in place of"),
+        ({"data": {"table": {"u": [1.0], "v": [1.0], "y": [2.0]}}}, "beside .model. means"),
         ({"question": None}, "needs a \\[question\\]"),
         ({"question": {"failure": "y - u"}}, "not an inequality"),
         ({"question": {"failure": "y > 1", "probability": 0.1}}, "does not go with"),

@@ -37,6 +37,9 @@ Settings = Annotated[
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Also write a report, with plots.")
 ]
+TableFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write the answers, as .csv or .xlsx.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -88,16 +91,30 @@ def run(
     settings: Settings = None,
     as_json: Json = False,
     report: Report = None,
+    table: TableFile = None,
 ) -> None:
-    """Answer the study's question."""
-    from windtail.cli.studies import Job, summary
+    """Answer the study's questions."""
+    from windtail.cli.studies import Job, design_loads, summary
 
+    results = {}
     with _working():
-        job = Job(study, settings, seed, report)
-        result = job.run()
-    print(_json(result.to_dict()) if as_json else summary(result))
+        job = Job(study, settings, seed, report, table)
+    try:
+        with _working():
+            for name, result in job.run():
+                results[name] = result
+    finally:  # The questions that were answered are shown even if a later one fails.
+        if results and job.has_a_list:
+            print(
+                _json({n: r.to_dict() for n, r in results.items()})
+                if as_json
+                else design_loads(results)
+            )
+        elif results:
+            print(_json(result.to_dict()) if as_json else summary(result))
     with _working():
-        job.write_report({result.estimator: result})
+        job.write_table(results)
+        job.write_report(results, of_questions=True)
 
 
 @app.command()
@@ -167,12 +184,16 @@ def collect(
     replace: Annotated[
         bool, typer.Option("--replace", help="Let these results overrule those collected before.")
     ] = False,
+    skip: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Leave out the start-up of each run's series."),
+    ] = None,
 ) -> None:
     """Store the results of runs that were made elsewhere."""
     from windtail.cli.studies import Job
 
     with _working():
-        counts = Job(study, settings).cases().collect(results, replace=replace)
+        counts = Job(study, settings).cases().collect(results, replace=replace, skip=skip)
     print(
         "Collected {new:,} new results; {repeated:,} rows were known and {empty:,} had no result. "
         "{remaining:,} planned cases remain. Use windtail plan for what is next.".format(**counts)

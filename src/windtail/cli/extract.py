@@ -5,21 +5,21 @@ import glob
 import io
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from windtail.cli.text import printable
 from windtail.core.data.channels import find, read_table, series, statistic
+from windtail.core.data.file_names import one_for_each_run
 from windtail.core.data.lengths import Extent, digest, extent, have_a_usual_length
 from windtail.core.errors import StudyError, at
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Builder
+from windtail.report.table import as_text
 
 _STATISTICS = ("mean", "std", "min", "max")
-_NOT_PLAIN = tuple("=+-@\t\r#!%")
-"""First characters that a spreadsheet takes for a formula, or a table's reader for a comment."""
 # Practical: how many files a message lists.
 _LISTED = 20
 
@@ -46,11 +46,11 @@ def extract(
     alike: dict[int, dict[Path, None]] = {}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["file", *(_as_text(f"{n}_{kind}") for n in names for kind in _STATISTICS)])
+    writer.writerow(["file", *(as_text(f"{n}_{kind}") for n in names for kind in _STATISTICS)])
     for path in _paths(files):
         with at(str(path)):
             table = read_table(host.create("reader", host.reader_name(path)), path)
-            row: list[str | float] = [_as_text(str(path))]
+            row: list[str | float] = [as_text(str(path))]
             read = []
             for name in names:
                 key = find(table, name)
@@ -101,16 +101,10 @@ def _warn(message: str) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr)
 
 
-def _paths(files: Sequence[str | Path]) -> Iterator[Path]:
-    """Patterns are expanded here too, as Windows leaves that to the program. A HAWC2 run that
-    is named by both of its files is one run."""
+def _paths(files: Sequence[str | Path]) -> list[Path]:
+    """Patterns are expanded here too, as Windows leaves that to the program."""
     paths: list[Path] = []
     for file in map(str, files):
         found = [] if Path(file).exists() else sorted(glob.glob(file))  # noqa: PTH207
         paths += map(Path, found or [file])
-    headers = {path.with_suffix("") for path in paths if path.suffix.lower() == ".sel"}
-    return (p for p in paths if p.suffix.lower() != ".dat" or p.with_suffix("") not in headers)
-
-
-def _as_text(cell: str) -> str:
-    return f"'{cell}" if cell.startswith(_NOT_PLAIN) else cell
+    return one_for_each_run(paths)

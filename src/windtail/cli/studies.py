@@ -16,14 +16,16 @@ from windtail.core.results import words
 from windtail.core.results.result import Result
 from windtail.core.results.words import Row, heading
 from windtail.registry.catalog import Registry
+from windtail.registry.study.questions import is_a_list
 from windtail.registry.study.study import Study, with_setting
 from windtail.registry.workflows.cases import Cases
-from windtail.registry.workflows.comparison import answers, variants
-from windtail.registry.workflows.pipeline import Pipeline, seeded
+from windtail.registry.workflows.comparison import variants
+from windtail.registry.workflows.pipeline import Pipeline, answers, pipelines, seeded
+from windtail.report.table import SUFFIXES, is_a_table_of_results, write_table
 
 
 class Job:
-    """A study file with the command line's changes, and the file that `--report` names."""
+    """A study file with the command line's changes, and the files that they name."""
 
     def __init__(
         self,
@@ -31,6 +33,7 @@ class Job:
         settings: Sequence[str] | None,
         seed: int | None = None,
         report: Path | None = None,
+        table: Path | None = None,
     ) -> None:
         if report:
             check_report(report)
@@ -38,39 +41,67 @@ class Job:
         for setting in settings or ():
             with at(f"--set {shorten(setting)}"):
                 study = with_setting(study, setting)
-        self.path, self.report = path, report
+        if table:
+            _check_table(table)
+        self.path, self.report, self.table = path, report, table
         self.study, self.registry = seeded(study, seed), Registry()
 
-    def run(self) -> Result:
+    @property
+    def has_a_list(self) -> bool:
+        return is_a_list(self.study)
+
+    def run(self) -> Iterator[tuple[str, Result]]:
         with _bars() as progress:
-            return Pipeline(self.study, self.registry, progress).run()
+            found = pipelines(self.study, self.registry, progress)
+            if self.has_a_list:
+                yield from answers(found)
+            else:
+                yield from ((name, pipeline.run()) for name, pipeline in found.items())
 
     def compare(self) -> Iterator[tuple[str, Result]]:
         with _bars() as progress:
             yield from answers(variants(self.study, self.registry, progress))
 
     def plan(self, output: Path, for_variants: bool) -> int:
-        others = variants(self.study, self.registry).values() if for_variants else ()
+        others = variants(self.study, self.registry, may_run=False).values() if for_variants else ()
         return self.cases().plan(output, others)
 
     def cases(self) -> Cases:
-        return Cases(Pipeline(self.study, self.registry))
+        with _bars() as progress:
+            return Cases(
+                list(pipelines(self.study, self.registry, progress, may_run=False).values())
+            )
 
     def check(self) -> str:
         """What the study would do and cost."""
-        pipeline = Pipeline(self.study, self.registry)
-        parts = [printable(heading(pipeline.tables["question"])), columns(list(_facts(pipeline)))]
-        if "compare" in pipeline.tables or "surrogate" in pipeline.tables:
-            costs = [(name, _cost(p)) for name, p in variants(self.study, self.registry).items()]
-            parts.append(f"With `windtail compare`\n{columns(costs)}")
-        parts += warnings_section(f"{c.code}: {c.message}" for c in pipeline.context.cautions)
+        with _bars() as progress:
+            found = pipelines(self.study, self.registry, progress, may_run=False)
+        parts = []
+        for pipeline in found.values():
+            parts += [
+                printable(heading(pipeline.tables["question"])),
+                columns(list(_facts(pipeline))),
+            ]
+        if self.study.to_dict().keys() & {"compare", "surrogate"}:
+            compared = variants(self.study, self.registry, may_run=False)
+            parts.append(
+                f"With `windtail compare`\n{columns([(n, _cost(p)) for n, p in compared.items()])}"
+            )
+        cautions = (caution for pipeline in found.values() for caution in pipeline.context.cautions)
+        parts += warnings_section(dict.fromkeys(f"{c.code}: {c.message}" for c in cautions))
         return "\n\n".join([*parts, "The study is valid. No model run was made."])
 
-    def write_report(self, results: Mapping[str, Result]) -> None:
+    def write_table(self, results: Mapping[str, Result]) -> None:
+        if self.table:
+            with at("--table"), trying_to(f"write {self.table}"):
+                write_table(results, self.table)
+            print(f"Wrote {self.table}")
+
+    def write_report(self, results: Mapping[str, Result], *, of_questions: bool = False) -> None:
         if self.report:
             from windtail.report.page import page
 
-            text = page(results, self.path.name)
+            text = page(results, self.path.name, of_questions=of_questions)
             with at("--report"), trying_to(f"write {self.report}"):
                 self.report.write_text(text, encoding="utf-8", errors="backslashreplace")
             print(f"Wrote {self.report}")
@@ -80,13 +111,29 @@ def check_report(path: Path) -> None:
     """Refuse, before any run, a report that could not be written or would replace other work."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise StudyError(f"--report takes a file that ends in .html, not {path}")
+    _check_folder("--report", path)
+
+
+def _check_table(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise StudyError(f"--table takes a file that ends in {' or '.join(SUFFIXES)}, not {path}")
+    _check_folder("--table", path)
+    if path.is_file() and path.stat().st_size and not is_a_table_of_results(path):
+        raise StudyError(f"--table: {path} holds something else than results; name another file")
+
+
+def _check_folder(option: str, path: Path) -> None:
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise StudyError(f"--report: cannot write {path}; check its folder")
+        raise StudyError(f"{option}: cannot write {path}; check its folder")
 
 
 def _facts(pipeline: Pipeline) -> Iterator[Row]:
     context = pipeline.context
-    inputs, model, data = context.inputs, context.true_model, context.data
+    inputs, model, data = (
+        context.inputs,
+        context.true_model,
+        context.data or context.campaign.in_hand,
+    )
     derived = f"{len(inputs.derived)} derived, " if inputs.derived else ""
     yield "inputs", f"{len(inputs.variables)} random, {derived}{len(inputs.constants)} constant"
     if model is not None and "model" in pipeline.tables:
@@ -99,6 +146,8 @@ def _facts(pipeline: Pipeline) -> Iterator[Row]:
             yield "store", f"{pipeline.store.count():,} runs of this model"
     if data is not None:
         yield "data", f"{len(data):,} rows of {', '.join(data.columns)}"
+    if context.question.series and (length := pipeline.supply.length):
+        yield "series", f"{length:g} s a run"
     yield "estimator", pipeline.estimator.name
     if choice := pipeline.explain():
         yield "it chooses", choice["chosen"]
@@ -122,12 +171,21 @@ def summary(result: Result) -> str:
 
 def side_by_side(results: Mapping[str, Result]) -> str:
     tables = [f"{printable(t)}\n\n{columns(rows)}" for t, rows in words.comparison(results).items()]
+    return "\n\n".join([*tables, *_warnings_by_name(results)])
+
+
+def design_loads(results: Mapping[str, Result]) -> str:
+    """The answers to several questions, as one table."""
+    return "\n\n".join([columns(words.design_table(results)), *_warnings_by_name(results)])
+
+
+def _warnings_by_name(results: Mapping[str, Result]) -> list[str]:
     raised: dict[tuple[str, str], list[str]] = {}
     for name, result in results.items():
         for warning in result.warnings:
             raised.setdefault((warning["code"], warning["message"]), []).append(name)
     lines = (f"{code} ({'; '.join(names)}): {text}" for (code, text), names in raised.items())
-    return "\n\n".join([*tables, *warnings_section(lines)])
+    return warnings_section(lines)
 
 
 def warnings_section(lines: Iterable[str]) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 from windtail.core.data.runs import Runs
 from windtail.core.errors import RunError, StudyError, shorten, show_run
 from windtail.core.estimation import estimate_within
+from windtail.core.execution.campaign import Campaign
 from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.streams import Streams
 from windtail.core.inputs.joint import Inputs
@@ -48,6 +49,8 @@ class Context:
     tolerates_failures: bool = False
     with_noise: Callable[[Values, Array], Values] | None = None
     """A noisy surrogate's outputs, from the inputs and a standard normal for each output."""
+    campaign: Campaign = field(default_factory=Campaign)
+    """The runs that the study's questions share, and those of `[data]` beside a model."""
 
     @property
     def stochastic(self) -> bool:
@@ -162,8 +165,8 @@ class Context:
             self.warn(
                 "failed-runs",
                 f"{self.evaluator.failed:,} of {self.evaluator.calls:,} runs failed; for one, "
-                f"{self.evaluator.failures[0]}. Mend them: no fit can use them, and sampling has "
-                "to count them as failures.",
+                f"{self.evaluator.failures[0]}. Mend them: an aborted run may be the worst one, "
+                "yet a fit has to leave it out, and sampling has to count it as a failure.",
             )
 
     def _record_failures(self, values: Values, failed: Array) -> None:

@@ -27,6 +27,12 @@ _WIDEST_RATIO, _WIDEST_BETA = 10, 0.5
 # Tuned by judgement: a curve shows the ordinary values of a response if it starts at this
 # probability or above, and a level's interval may span so many times the level's rise over them.
 _ORDINARY, _WIDEST_RISES = 0.9, 3
+# Derived: a run this much longer or shorter than its block changes a probability by no more.
+_SAME_LENGTH = 0.02
+NEEDS_A_PROBABILITY = (
+    "a response needs either a probability or a return_period, unless its estimator is "
+    '"characteristic"'
+)
 
 
 def takes(estimator: Estimator) -> Takes:
@@ -45,6 +51,8 @@ def cost_of(part: Estimator | Sampler, context: Context) -> int | None:
 def admit(estimator: Estimator, context: Context) -> None:
     """Refuse a study that the estimator cannot answer. No model is called."""
     able = takes(estimator)
+    if context.question.kind == "characteristic" and "characteristic" not in able.questions:
+        raise StudyError(NEEDS_A_PROBABILITY)
     if context.question.kind not in able.questions:
         answers = "; ".join(KINDS.get(kind, kind) for kind in able.questions)
         raise StudyError(f"it cannot give {KINDS[context.question.kind]}. It gives: {answers}")
@@ -61,10 +69,40 @@ def admit(estimator: Estimator, context: Context) -> None:
             '"monte-carlo" or "binning", make the noise one of the [inputs], or put a '
             "[surrogate] without noise in between"
         )
+    _admit_runs(able, context)
     with blaming("its check", StudyError):
         for part in (estimator, context.sampler) if able.sampler else (estimator,):
             if has(part, Checked):
                 part.check(context)
+
+
+def _admit_runs(able: Takes, context: Context) -> None:
+    question, earlier = context.question, context.campaign.in_hand
+    if earlier is not None and not (
+        able.data_and_model and context.evaluator is context.true_model
+    ):
+        raise StudyError(
+            "[data] beside [model] means starting from those runs and adding to them, which only "
+            '"extreme-load", "fatigue" and "characteristic" can, with no surrogate. Give one of '
+            "them"
+        )
+    length, block = question.run_length, question.block
+    if question.series and length and block and not (able.series or is_one_block(length, block)):
+        raise StudyError(
+            f"it takes each run's largest value for a block's, but a run lasts {length:g} s and "
+            f'the block {block:g} s. Remove block, or use "extreme-load"'
+        )
+    for runs in filter(None, (context.data, earlier)):
+        for name, value in runs.constants.items():
+            if context.inputs.constants.get(name) != value:
+                raise StudyError(
+                    f"{name} went into the series as they were read, so it cannot be varied. Let "
+                    f'it multiply or divide the whole series, as in "flap / {name}"'
+                )
+
+
+def is_one_block(length: float, block: float) -> bool:
+    return abs(length / block - 1) < _SAME_LENGTH
 
 
 def refuse_seeded_simulator(context: Context) -> None:

@@ -18,6 +18,7 @@ from windtail.numerics.arrays import Parameter as Parameter
 
 if TYPE_CHECKING:
     from windtail.core.context import Context
+    from windtail.core.execution.campaign import Aim
     from windtail.core.inputs.joint import Inputs
     from windtail.core.results.cautions import Caution
     from windtail.core.results.result import Result
@@ -153,6 +154,10 @@ class Takes:
     """It draws its points from the study's sampler."""
     failed_runs: bool = False
     """Under `on_failure = "bound"` it deals with NaN itself. Otherwise a failed run is an error."""
+    series: bool = False
+    """It uses more of a series than its largest value, so a block need not be one run long."""
+    data_and_model: bool = False
+    """Given both, it starts from the data and adds runs of the model."""
 
 
 @runtime_checkable
@@ -163,7 +168,7 @@ class Estimator(Protocol):
     in the name, status, warnings, call count and provenance.
 
     Its attribute `takes`, a `Takes`, says what it answers. It may be `Checked`, `Costed`,
-    `Budgeted`, `Choosing` or `Needing`.
+    `Budgeted`, `Choosing`, `Needing` or `Aiming`.
     """
 
     def run(self, context: Context) -> Result: ...
@@ -205,6 +210,11 @@ class Solving(Protocol):
     values, and not at the ones that the study starts from."""
 
     def solve(self, context: Context) -> Solution: ...
+
+
+class Aiming(Protocol):
+    def aim(self, context: Context) -> Aim | None:
+        """Where it wants the runs that the study's questions share; None if it makes its own."""
 
 
 class Needing(Protocol):

@@ -12,7 +12,7 @@ from windtail.core.errors import StudyError
 from windtail.core.question.durations import YEAR, seconds
 from windtail.core.results import words
 from windtail.core.results.result import Interval, Result
-from windtail.report.style import BLUE, GREY, ORANGE, Plot, label, numbers, thousands
+from windtail.report.style import BLUE, GREY, ORANGE, Plot, label, numbers, thousands, with_unit
 
 
 def of_curve(result: Result) -> Iterator[Plot]:
@@ -77,7 +77,14 @@ def _exceedance(result: Result, curve: Mapping[str, Any], ax: Axes) -> None:
             level, np.fmax(low, 1e-300), high, color=BLUE, alpha=0.15, lw=0, label="95% band"
         )
     if seen := result.details.get("observed_curve"):
-        ax.plot(seen["level"], seen["probability"], ".", color=GREY, ms=4, label="the runs alone")
+        ax.plot(
+            seen["level"],
+            seen["probability"],
+            ".",
+            color=GREY,
+            ms=4,
+            label="the observed peaks" if "peaks" in result.details else "the runs alone",
+        )
     if result.level is not None and shown.any():
         asked = np.exp(np.interp(result.level, level[shown], np.log(probability[shown])))
         if result.level_interval:
@@ -88,7 +95,8 @@ def _exceedance(result: Result, curve: Mapping[str, Any], ax: Axes) -> None:
         ax.axhline(result.pf, color=ORANGE, lw=1, label=f"answer: {words.probability(result.pf)}")
     ax.set_xlim(left=left)
     ax.set_ylim(limits[0], min(limits[1], 1.0))
-    ax.set_xlabel(label(question.get("response") or result.details.get("response", "level")))
+    name = question.get("response") or result.details.get("response", "level")
+    ax.set_xlabel(with_unit(name, words.unit_of(result)))
     ax.set_ylabel("probability of exceedance")
     thousands(ax.xaxis)
     ax.legend()

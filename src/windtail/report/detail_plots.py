@@ -94,18 +94,23 @@ def _importance(shares: Mapping[str, float], ax: Axes) -> None:
     ax.margins(x=0.1)
 
 
-def _bins(bins: list[Mapping[str, Any]], ax: Axes) -> None:
+def _bins(bins: list[Mapping[str, Any]], ax: Axes, of: str = "exceedances") -> None:
     """The bins with most of the exceedances are those where more runs help."""
     names = [f"{_edge(b['low'])} to {_edge(b['high'])}" for b in bins]
     for offset, key, colour, name in (
         (-0.2, "probability", BLUE, "share of the time"),
-        (0.2, "share", ORANGE, "share of the exceedances"),
+        (0.2, "share", ORANGE, f"share of the {of}"),
     ):
         heights = 100 * numbers([b[key] for b in bins])
         ax.bar(np.arange(len(bins)) + offset, heights, 0.4, color=colour, label=name)
     ax.set_xticks(range(len(bins)), names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set(xlabel="bin", ylabel="%")
     ax.legend()
+
+
+def _damage_by_bin(bins: list[Mapping[str, Any]], ax: Axes) -> None:
+    """The bins with most of the damage are those where more runs help."""
+    _bins(bins, ax, "damage")
 
 
 def _edge(value: float | None) -> str:
@@ -142,5 +147,6 @@ _BY_KEY: dict[str, tuple[str, Callable[[Any, Axes], None]]] = {
     "sampling_density": ("Where the runs went", _sampling_density),
     "importance_factors": ("Importance factors", _importance),
     "bins": ("Which bins decide", _bins),
+    "damage_by_bin": ("Where the damage comes from", _damage_by_bin),
     "draws": ("Uncertainty of beta", _draws),
 }

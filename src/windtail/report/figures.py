@@ -10,6 +10,7 @@ from windtail.core.results.result import Result
 from windtail.report.answer_plots import of_curve, side_by_side
 from windtail.report.contour_plots import of_contour
 from windtail.report.detail_plots import of_details
+from windtail.report.series_plots import of_series
 from windtail.report.style import SIZE, Plot, styled
 
 
@@ -35,7 +36,7 @@ def plot(result: Result | Mapping[str, Result]) -> Figure:
 
 def suited(result: Result, *, alone: bool = True) -> list[Plot]:
     """Its plots. If it has none, and is shown `alone` and not in a comparison, its interval."""
-    found = [*of_curve(result), *of_contour(result), *of_details(result)]
+    found = [*of_curve(result), *of_contour(result), *of_series(result), *of_details(result)]
     plots = [each for each in found if _drawable(each)]
     if plots or not alone:
         return plots

@@ -26,17 +26,18 @@ _COVERS = {
 _LONGEST_LIST = 12
 
 
-def page(results: Mapping[str, Result], source: str) -> str:
-    """The report of one result or of a comparison; `source` names the study."""
+def page(results: Mapping[str, Result], source: str, *, of_questions: bool = False) -> str:
+    """The report of one result, of a comparison, or `of_questions`; `source` names the study."""
     several = len(results) > 1
     sections = [_section(name, result, several) for name, result in results.items()]
+    title, tables, plots = sections[0]["question"], {}, []
+    if several and of_questions:
+        title = "Design loads"
+        tables = {title: words.design_table(results)}
+    elif several:
+        tables, plots = words.comparison(results), images(side_by_side(results))
     return render(
-        "page.html",
-        source=source,
-        title=sections[0]["question"],
-        tables=words.comparison(results) if several else {},
-        plots=images(side_by_side(results)) if several else [],
-        sections=sections,
+        "page.html", source=source, title=title, tables=tables, plots=plots, sections=sections
     )
 
 

@@ -57,6 +57,10 @@ def label(text: Any, width: int = 60) -> str:
     return shown.replace("$", r"\$")
 
 
+def with_unit(name: Any, unit: str) -> str:
+    return label(name) + (f", {label(unit, 20)}" if unit else "")
+
+
 def thousands(*axes: Any) -> None:
     """Plain tick labels, as engineers write loads."""
     for axis in axes:

@@ -55,7 +55,7 @@ def runs(*batches, **options):
     """The evaluator, and its output for the last batch of values of u. The seed is u + 1."""
     with closing(pipeline(**options).context.true_model) as model:
         for batch in map(np.array, batches):
-            y = model.run({"u": batch}, len(batch), batch + 1)["y"]
+            [y] = model.run({"u": batch}, len(batch), batch + 1).values()
     return model, y
 
 

@@ -63,6 +63,6 @@ def test_it_makes_whole_runs_and_outlives_an_abort(tmp_path, registry):
     given = {"u": np.array([9.0, 25.0]), "ti": np.array([15.0, 0.1])}
     values = context.inputs.from_normal(np.zeros((2, 2)), given=given)
     with closing(context.true_model) as model:
-        flap = model.run(values, 2, np.array([1, 2]))["flap"]
+        flap = model.run(values, 2, np.array([1, 2]))["largest(flap)"]
     assert np.isfinite(flap[0]).all() and np.isnan(flap[1]).all()
     assert "Tower strike" in model.failures[0] and "pitch = 25.2" in model.failures[0]

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from windtail.core.errors import StudyError
 
@@ -86,3 +87,15 @@ def _tie(name: str, first: str, second: str) -> str:
     if first == second:
         return f"{first!r} is listed twice"
     return f"{name!r} could be {first!r} or {second!r}"
+
+
+def one_for_each_run(paths: Sequence[Path]) -> list[Path]:
+    """Without each file of data whose header is among them: HAWC2's `.sel`, or Bladed's `.%NN`."""
+    named = {(path.with_suffix(""), path.suffix.lower()) for path in paths}
+
+    def has_header(path: Path) -> bool:
+        suffix = path.suffix.lower()
+        header = ".sel" if suffix == ".dat" else suffix.replace("$", "%")
+        return header != suffix and (path.with_suffix(""), header) in named
+
+    return [path for path in paths if not has_header(path)]

@@ -1,7 +1,9 @@
 """Finished runs or measurements, as `[data]` gives them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
+from windtail.core.data.series.trace import Trace
 from windtail.core.errors import StudyError
 from windtail.core.protocols import Array, Values
 from windtail.core.question.durations import YEAR
@@ -37,6 +39,15 @@ class Runs:
     """Each row's seed, numbered from 0: from a seed column, or from residuals that repeat."""
     correlation: float = 0.0
     """That of the loads within `groups`, as it bears on a fitted tail."""
+    rows: Array | None = None
+    """Where each run stands in the table that it came from."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    labels: Sequence[str] | None = None
+    """What to call each run: its file, or else its inputs."""
+    traces: Mapping[str, Sequence[Trace]] = field(default_factory=dict)
+    """What is kept of each run's series, for each name in a question's `series`."""
+    constants: Mapping[str, float] = field(default_factory=dict)
+    """The constants that went into the series before they were reduced."""
 
     @property
     def design_effect(self) -> float:

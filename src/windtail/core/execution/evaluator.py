@@ -1,6 +1,6 @@
 """The one place that every model call passes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -45,8 +45,8 @@ class Evaluator:
         block: float | None = None,
     ) -> None:
         self.model = model
-        self.takes = model.takes(inputs)
-        self.outputs = tuple(outputs)
+        self.takes = self._arguments = model.takes(inputs)
+        self.outputs = self._wanted = tuple(outputs)
         self.on_failure = on_failure
         self.budget = budget
         self.store = store
@@ -64,11 +64,20 @@ class Evaluator:
             with at("model"):
                 self._foreseen = simulator.review(inputs)
             block = block if model.stochastic else None
-            self._fellows = Fellows(simulator, self.outputs, model.series or (), block)
+            self._fellows = Fellows(simulator, self._wanted, model.series or (), block)
 
     @property
     def stochastic(self) -> bool:
         return self.model.stochastic
+
+    @property
+    def own_outputs(self) -> tuple[str, ...]:
+        """Those that the model itself is asked for."""
+        return self._wanted
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return self.model.units
 
     @property
     def cautions(self) -> list[Caution]:
@@ -88,8 +97,8 @@ class Evaluator:
         """
         self.afford(n)
         if n == 0:
-            return {name: np.empty(0) for name in self.outputs}
-        arguments = {name: values[name] for name in self.takes}
+            return {name: np.empty(0) for name in self._wanted}
+        arguments = {name: values[name] for name in self._arguments}
         if self.stochastic:
             seeds = draw_seeds(seeds, n) if isinstance(seeds, np.random.Generator) else seeds
             arguments["seed"] = np.asarray(seeds)
@@ -106,7 +115,7 @@ class Evaluator:
             advance(len(outcome.rows))
         if self._fellows:
             outcomes = self._judged(self._fellows, outcomes, arguments)
-        outputs = {name: joined(name, outcomes, n) for name in self.outputs}
+        outputs = {name: joined(name, outcomes, n) for name in self._wanted}
         for name, width in self._fellows.widths.items() if self._fellows else ():
             if width and outputs[name].ndim == 1:  # Every run has failed.
                 outputs[name] = np.full((n, width), np.nan)
@@ -154,13 +163,13 @@ class Evaluator:
         """Outcomes that cover the batch, in the order in which they finish."""
 
         def make(rows: Array) -> Iterator[Outcome]:
-            work = partial(attempt, self.model, self.outputs, self.on_failure == "error")
+            work = partial(attempt, self.model, self._wanted, self.on_failure == "error")
             pieces = self._pieces(rows)
             return self._map(work, ((rows_of(arguments, p), p) for p in pieces), len(pieces))
 
         if self.store is None:
             return make(np.arange(n))
-        wanted = (*self.outputs, MARKS) if self._fellows else self.outputs
+        wanted = (*self._wanted, MARKS) if self._fellows else self._wanted
         return self.store.answer(arguments, n, wanted, make)
 
     def _judged(
@@ -226,7 +235,7 @@ class Evaluator:
             if self.model.vectorized and (len(rows) > 1 or "array" in outcome.reason):
                 where += ". If it handles one run at a time, set vectorized = false"
             self.fail(len(rows), f"{self.label} {outcome.reason} {where}", outcome.error)
-        elif faulty := [name for name in self.outputs if not np.isfinite(outputs[name]).all()]:
+        elif faulty := [name for name in self._wanted if not np.isfinite(outputs[name]).all()]:
             finite = np.isfinite(np.column_stack([outputs[name] for name in faulty]))
             failed = np.flatnonzero(~finite.all(axis=1))
             for row in failed[:_LISTED_FAILURES]:
@@ -239,7 +248,7 @@ class Evaluator:
     def _check_names(self, given: Sequence[str] | None) -> None:
         if given is None:
             return
-        for name in self.outputs:
+        for name in self._wanted:
             if name not in given:
                 raise StudyError(
                     f"the study uses an {unknown('name', name, [*given, *self._inputs])} "

@@ -2,6 +2,9 @@
 
 The text is never handed to `eval`: each allowed node becomes a numpy call. A truth value is 1.0 or
 0.0, and NaN where an operand is NaN, so that no comparison hides a failed run.
+
+A reduction of a series, such as `largest(flap)`, counts as a name of its own. Its value is taken
+from the arrays if they hold it, so that a table or a surrogate can stand for the series.
 """
 
 import ast
@@ -9,12 +12,12 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from windtail.core.errors import StudyError, shorten, unknown
+from windtail.core.errors import StudyError, at, shorten, unknown
 from windtail.core.protocols import Array
 
 # Practical: limits on input, which keep Python's parser and our own recursion within bounds.
@@ -72,7 +75,27 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     **{name: (getattr(np, name), 1) for name in (*_ELEMENTWISE, "abs")},
     "min": (lambda *terms: reduce(np.minimum, terms), None),
     "max": (lambda *terms: reduce(np.maximum, terms), None),
+    "hypot": (lambda *terms: reduce(np.hypot, terms), None),
     "where": (_where, 3),
+}
+
+
+def _equivalent_load(series: Array, slope: Array, cycles: Array) -> Array:
+    from windtail.numerics.fatigue.rainflow import equivalent_load
+
+    if np.ndim(slope) > 1 or np.ndim(cycles) > 1 or not np.all((slope > 0) & (cycles > 0)):
+        raise StudyError("its slope and its number of cycles must be numbers above zero")
+    runs = zip(series, *np.broadcast_arrays(slope, cycles, series[:, 0])[:2], strict=True)
+    return np.array([equivalent_load(*run) for run in runs])
+
+
+# Practical: the functions that make one number a run of a series, and their numbers of arguments.
+REDUCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
+    "mean": (partial(np.mean, axis=1), 1),
+    "std": (partial(np.std, axis=1), 1),
+    "largest": (partial(np.max, axis=1), 1),
+    "smallest": (partial(np.min, axis=1), 1),
+    "equivalent_load": (_equivalent_load, 3),
 }
 
 
@@ -87,11 +110,20 @@ class Expression:
         self.source = " ".join(text.split())
         self.tree = _parse(self.source)
         self.names: tuple[str, ...] = ()
+        self.reductions: dict[str, tuple[Callable[..., Any], list[Expression]]] = {}
+        """The function and the arguments of each of those names that is a reduction."""
         self._term = self._compile(self.tree, 0)
+
+    @property
+    def leaves(self) -> tuple[str, ...]:
+        """Its names, with those inside each reduction in place of that."""
+        inner = {name: arguments for name, (_, arguments) in self.reductions.items()}
+        found = ([n for a in inner[k] for n in a.leaves] if k in inner else [k] for k in self.names)
+        return tuple(dict.fromkeys(name for names in found for name in names))
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         """Its value for each run; 0-d if it names nothing. Invalid arithmetic gives NaN."""
-        used = {name: values[name] for name in self.names}
+        used = {name: self._value(name, values) for name in self.names}
         if any(np.ndim(value) > 1 for value in used.values()):
             # Beside a field `(n, m)`, each `(n,)` becomes `(n, 1)`, so that rows stay runs.
             used = {name: v[:, None] if np.ndim(v) == 1 else v for name, v in used.items()}
@@ -112,6 +144,16 @@ class Expression:
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return Expression, (self.text,)
 
+    def _value(self, name: str, values: Mapping[str, Any]) -> Any:
+        if name not in self.reductions or name in values:
+            return values[name]
+        function, arguments = self.reductions[name]
+        with at(f"in {shorten(name)}"), np.errstate(all="ignore"):
+            series, *others = (argument(values) for argument in arguments)
+            if series.ndim < 2:
+                raise StudyError(f"{arguments[0].source} is one number a run, and not a series")
+            return function(series, *others)
+
     def _compile(self, node: ast.expr, depth: int) -> Term:
         """A node as a function of the values. The names that it meets are added to `names`."""
         if depth > MAX_NESTING:
@@ -122,8 +164,7 @@ class Expression:
             case ast.Name(id="pi"):
                 return self._number(np.pi)
             case ast.Name(id=name):
-                self.names += () if name in self.names else (name,)
-                return lambda values: values[name]
+                return self._name(name)
             case ast.UnaryOp(op=op, operand=operand):
                 return self._apply(self._operator(op, node), [operand], depth)
             case ast.BinOp():
@@ -134,8 +175,19 @@ class Expression:
             case ast.Compare():
                 return self._comparison(node, depth)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                return self._apply(self._function(name, len(arguments)), arguments, depth)
+                function = self._function(name, len(arguments))
+                if name not in REDUCTIONS:
+                    return self._apply(function, arguments, depth)
+                if depth + _depth(node) > MAX_NESTING:
+                    raise StudyError(_TOO_DEEP)
+                key = ast.unparse(node)
+                self.reductions[key] = function, [Expression(self.part(a)) for a in arguments]
+                return self._name(key)
         raise self._refusal(node, type(node))
+
+    def _name(self, name: str) -> Term:
+        self.names += () if name in self.names else (name,)
+        return lambda values: values[name]
 
     def _number(self, value: float) -> Term:
         if value > float(np.finfo(float).max):
@@ -187,9 +239,9 @@ class Expression:
         raise StudyError(f"in {shorten(self.part(node))}: compare text with a column's name alone")
 
     def _function(self, name: str, count: int) -> Callable[..., Any]:
-        if name not in FUNCTIONS:
-            raise StudyError(f"in {shorten(self.source)}: {unknown('function', name, FUNCTIONS)}")
-        function, wanted = FUNCTIONS[name]
+        if name not in (known := FUNCTIONS | REDUCTIONS):
+            raise StudyError(f"in {shorten(self.source)}: {unknown('function', name, known)}")
+        function, wanted = known[name]
         if count != wanted and (wanted is not None or count < 2):
             raise StudyError(
                 f"in {shorten(self.source)}: {name}() takes {wanted or 'at least 2'} "
@@ -221,6 +273,13 @@ def check_name(name: object) -> None:
         )
     if (normal := unicodedata.normalize("NFKC", name)) != name:
         raise StudyError(f"{name!a} is read as {normal!a} in expressions; write {normal}")
+
+
+def _depth(node: ast.AST) -> int:
+    levels, nodes = 0, [node]
+    while nodes := [child for each in nodes for child in ast.iter_child_nodes(each)]:
+        levels += 1
+    return levels
 
 
 def _is_text(node: ast.expr) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 
 from windtail.core.context import Context
 from windtail.core.errors import StudyError, shorten
+from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Values
 from windtail.core.question.expression import Expression
 from windtail.core.question.limit_state import Branch
@@ -74,7 +75,18 @@ class Split:
         `whole`, so that the load keeps the units in which the user wrote it. With `only_positive`,
         a factor that can be negative stays in the load.
         """
-        values = _draws(context)
+        return cls.at(_draws(context), subject, exact, whole, only_positive)
+
+    @classmethod
+    def at(
+        cls,
+        values: Values,
+        subject: Expression | Branch,
+        exact: Collection[str],
+        whole: Collection[str] = (),
+        only_positive: bool = False,
+    ) -> "Split":
+        """As `of`, with the signs of the exact terms read from some `draws` of the inputs."""
         part = subject.severity if isinstance(subject, Branch) else subject
         steps: list[_Step] = []
         while not (set(part.names) <= set(whole) and (steps or part is subject)):
@@ -166,8 +178,21 @@ class Split:
 
 
 def _draws(context: Context) -> Values:
-    normals = context.rng("probes").standard_normal((_SIGN_DRAWS, context.inputs.dimension))
-    return context.inputs.from_normal(normals)
+    return draws(context.inputs, context.rng("probes"))
+
+
+def draws(inputs: Inputs, rng: np.random.Generator) -> Values:
+    return inputs.from_normal(rng.standard_normal((_SIGN_DRAWS, inputs.dimension)))
+
+
+def factors_apart(expression: Expression, exact: Collection[str]) -> Split:
+    """With only the exact terms that multiply or divide the whole of it taken out of the load."""
+    steps: list[_Step] = []
+    while (found := _outermost(expression, exact)) and isinstance(
+        found[1].operator, ast.Mult | ast.Div
+    ):
+        expression, steps = found[0], [found[1], *steps]
+    return Split(expression, tuple(steps))
 
 
 def _outermost(expression: Expression, exact: Collection[str]) -> tuple[Expression, _Step] | None:

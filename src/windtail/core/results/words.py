@@ -39,11 +39,26 @@ def heading(question: Mapping[str, Any]) -> str:
         span = question.get("period") or question.get("horizon")
         within = f", within {span}{'' if isinstance(span, str) else ' steps'}" if span else ""
         text = f"Probability that {question['failure']}{within}"
-    elif "return_period" in question:
-        text = "Level of {response} with a return period of {return_period}".format(**question)
-    elif "probability" in question:
-        text = "Level that {response} exceeds with probability {probability:g}".format(**question)
+    elif "fatigue" in question:
+        text = _fatigue_heading(question)
+    elif (response := question.get("response")) and "return_period" in question:
+        text = f"Level of {response} with a return period of {question['return_period']}"
+    elif response and isinstance(chance := question.get("probability"), int | float):
+        text = f"Level that {response} exceeds with probability {chance:g}"
+    elif response:
+        text = f"Characteristic value of {response}"
     return " ".join(text.split())
+
+
+def _fatigue_heading(question: Mapping[str, Any]) -> str:
+    series, curve = question["fatigue"], question.get("sn_curve")
+    if "damage_limit" in question:
+        return f"Probability of fatigue failure from {series}, within {question.get('period')}"
+    slope = question.get("slope") or (curve.get("slope") if isinstance(curve, Mapping) else None)
+    cycles = question.get("cycles")
+    count = f"{cycles:g} cycles" if isinstance(cycles, int | float) else "one cycle a second"
+    over = f" over {question['period']}" if "period" in question else ""
+    return f"Equivalent load range of {series}, for slope {slope} and {count}{over}"
 
 
 def asks_for_pf(result: Result) -> bool:
@@ -59,8 +74,40 @@ def answer(result: Result) -> Iterator[Row]:
     if asks_for_pf(result):
         yield "pf", _value(result.pf, probability), _range(result.pf_interval, probability)
         yield "beta", _value(result.beta, _beta), _range(beta_interval(result), _beta)
-    else:
-        yield "level", _value(result.level, quantity), _range(result.level_interval, quantity)
+    if not asks_for_pf(result) or result.level is not None:
+        level = _value(result.level, quantity) + (f" {unit}" if (unit := unit_of(result)) else "")
+        yield "level", level, _range(result.level_interval, quantity)
+    if isinstance(damage := result.details.get("damage"), float):
+        yield "damage", _damage(damage), _range(result.details.get("damage_interval"), _damage)
+
+
+def unit_of(result: Result) -> str:
+    return unit if isinstance(unit := result.details.get("unit"), str) else ""
+
+
+def method_of(result: Result) -> str:
+    return str(result.details.get("chosen", result.estimator))
+
+
+def runs_of(result: Result) -> int:
+    """All that the answer rests on, from the data and from the model."""
+    details = result.details
+    return result.model_calls + details.get("data_rows", 0) + details.get("runs_in_hand", 0)
+
+
+def design_table(results: Mapping[str, Result]) -> list[Row]:
+    """The answers to several questions, header first. A further figure has a row of its own."""
+    rows: list[Row] = [("", "value", "95% interval", "method", "runs", "status")]
+    for name, result in results.items():
+        (label, value, interval), *others = answer(result)
+        value = value if label == "level" else f"{label} {value}"
+        rows.append(
+            (name, value, interval, method_of(result), f"{runs_of(result):,}", result.status)
+        )
+        rows += [
+            ("", f"{label} {value}", interval, "", "", "") for label, value, interval in others
+        ]
+    return rows
 
 
 def facts(result: Result) -> Iterator[Row]:
@@ -80,13 +127,17 @@ def facts(result: Result) -> Iterator[Row]:
     if isinstance(details.get("steps"), int) and isinstance(details.get("step"), float):
         yield "horizon", f"{details['steps']:,} steps of {show_step(details['step'])}"
     yield from _design_point(details)
+    yield from _series(details)
     yield from _surrogate(details.get("surrogate"))
     if "data_rows" in details:
         yield "data", f"{details['data_rows']:,} rows, and no new model run"
     else:
         store = result.provenance.get("store")
         reused = f", of which {store['reused']:,} from the store" if store else ""
-        yield "model runs", f"{result.model_calls:,}{reused}"
+        in_hand = (
+            f", after {details['runs_in_hand']:,} in hand" if "runs_in_hand" in details else ""
+        )
+        yield "model runs", f"{result.model_calls:,}{reused}{in_hand}"
     yield "status", result.status
 
 
@@ -141,6 +192,20 @@ def _design_point(details: Mapping[str, Any]) -> Iterator[Row]:
     for position, name in enumerate(names[:_MOST_INPUTS]):
         share = f"  (importance {shares[name]:.0%})" if shares.get(name) else ""
         yield "" if position else "design point", f"{name} = {quantity(point[name])}{share}"
+
+
+def _series(details: Mapping[str, Any]) -> Iterator[Row]:
+    if isinstance(peaks := details.get("peaks"), dict) and {"fitted", "runs"} <= peaks.keys():
+        yield "fitted to", f"{peaks['fitted']:,} peaks of {peaks['runs']:,} runs"
+    if isinstance(annual := details.get("annual_beta"), list) and annual:
+        yield "annual beta", f"{_value(annual[-1], _beta)} in year {len(annual)}, given survival"
+    if isinstance(run := details.get("governing"), dict) and "file" in run:
+        timed = run.get("time") is not None and "spectrum" not in details
+        yield "governing run", run["file"] + (f", at {run['time']:g} s" if timed else "")
+
+
+def _damage(value: float) -> str:
+    return quantity(value, 3)
 
 
 def _surrogate(fit: Any) -> Iterator[Row]:

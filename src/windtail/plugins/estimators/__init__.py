@@ -20,5 +20,7 @@ def windtail_estimators() -> Factories:
         "active-learning": f"{__name__}.active_learning.estimator:ActiveLearning",
         "contour": f"{__name__}.contour:Contour",
         "calibrate": f"{__name__}.calibrate.estimator:Calibrate",
+        "characteristic": f"{__name__}.characteristic:Characteristic",
+        "fatigue": f"{__name__}.fatigue.estimator:Fatigue",
         "auto": f"{__name__}.auto.estimator:Auto",
     }

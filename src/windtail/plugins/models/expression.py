@@ -24,13 +24,13 @@ class ExpressionModel:
                 expression = Expression(text)
                 if not expression.names:
                     raise StudyError("it names no input; put a constant under [inputs]")
-                for used in expression.names:
+                for used in expression.leaves:
                     if used in outputs and used not in self.expressions:
                         raise StudyError(
                             f"{used!r} is an output, so it can be used only by later outputs, and "
                             "cannot also be an input"
                         )
-            needed |= {used: None for used in expression.names if used not in outputs}
+            needed |= {used: None for used in expression.leaves if used not in outputs}
             self.expressions[name] = expression
         self.inputs = tuple(needed)
         self.outputs = tuple(outputs)

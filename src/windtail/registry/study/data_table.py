@@ -38,6 +38,8 @@ _KEYS = {
     "weight": str,
     "time": str | list[str],
 }
+HOST_KEYS = (*_KEYS, "table")
+"""Those that are no option of a reader."""
 _SPELLING_KEYS = {
     "decimal": Mark | None,
     "date_format": str | None,
@@ -113,6 +115,8 @@ def without_values(tables: Mapping[str, Any]) -> dict[str, Any]:
 def _outlined(section: Any) -> Any:
     if isinstance(section, list | tuple):
         return [_outlined(table) for table in section]
+    if isinstance(section, Mapping) and isinstance(runs := section.get("series"), list | tuple):
+        section = {**section, "series": [outline(r) if hasattr(r, "items") else r for r in runs]}
     if isinstance(section, Mapping) and hasattr(section.get("table"), "items"):
         return {**section, "table": outline(section["table"])}
     return section
@@ -214,7 +218,10 @@ def _runs(names: Names, wanted: Collection[str], rows: Array, cautions: list[Cau
     for column in used:
         cautions += _outliers(column, rows if weights is None else rows[weights > 0])
     others = left_out(names, clock, used, rows) if clock else None
-    return Runs(columns, weights, time, dated, others, _seed_groups(names, rows))
+    named = {name: names.named[name] for name in columns}
+    units = {name: c.source.table.units.get(c.header, "") for name, c in named.items()}
+    groups = _seed_groups(names, rows)
+    return Runs(columns, weights, time, dated, others, groups, rows=rows, units=units)
 
 
 def _outliers(column: Column, rows: Array) -> Iterator[Caution]:

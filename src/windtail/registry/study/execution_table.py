@@ -1,4 +1,4 @@
-"""The study's `[model]` and `[execution]`, as an evaluator."""
+"""The study's `[model]` and `[execution]`, and the store of its runs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -52,54 +52,43 @@ def build_execution(table: Any, builder: Builder) -> Execution:
     return Execution(builder.create("executor", executor), given.get("on_failure", "error"), store)
 
 
-def build_evaluator(
+def build_model(
     study: Study,
+    table: Any,
     builder: Builder,
     inputs: Inputs,
-    question: Question,
-    needed: Sequence[str],
     execution: Execution,
     memory: RunMemory | None,
-) -> Evaluator:
-    """`needed` are the names that the study uses. Its own store goes before the `memory`."""
-    store: Store | None = None
-    if (table := study.to_dict().get("model")) is None:
+) -> tuple[Model, Store | None]:
+    """The model in `table`, and where its runs are kept: its own store, or else the `memory`."""
+    if table is None:
         if not inputs.dimension:
             raise StudyError("the study needs [inputs] with a random input, or [data]")
         model = Model(lambda: {}, outputs=())
         model.cheap = True
-    else:
-        with at("model"):
-            built = builder.build("model", table)
-            model = built.model()
-            model.takes(inputs)
-            store = _store(study, execution, built, model) or (None if model.cheap else memory)
-        if not inputs.dimension and not model.stochastic:
-            raise StudyError("nothing in the study is random: give an input a `dist`")
-    if model.outputs is not None:
-        with at("question"):
-            question.expression.require([*model.outputs, *inputs])
-    outputs = [name for name in dict.fromkeys(needed) if name not in inputs]
-    executor, policy = execution.executor, execution.on_failure
-    return Evaluator(
-        model,
-        [*inputs],
-        outputs,
-        executor=executor,
-        on_failure=policy,
-        store=store,
-        block=question.block,
-    )
+        return model, None
+    with at("model"):
+        built = builder.build("model", table)
+        model = built.model()
+        model.takes(inputs)
+        store = _store(study, execution, built, model) or (None if model.cheap else memory)
+    if not inputs.dimension and not model.stochastic:
+        raise StudyError("nothing in the study is random: give an input a `dist`")
+    return model, store
 
 
-def unused_inputs(evaluator: Evaluator, inputs: Inputs, question: Question) -> list[Caution]:
+def unused_inputs(
+    evaluator: Evaluator, inputs: Inputs, questions: Sequence[Question]
+) -> list[Caution]:
     """An input that nothing uses, beside a parameter left at its default, may be misspelled."""
-    defaults, used = evaluator.model.defaults(inputs), {*evaluator.takes, *question.names}
+    defaults = evaluator.model.defaults(inputs)
+    used = {*evaluator.takes, *(name for question in questions for name in question.names)}
+    text = " ".join(question.expression.text for question in questions)
     stated = " ".join(map(str, inputs.values()))  # Other inputs' expressions may name it.
     cautions = []
     for name in inputs if defaults else ():
         formula = written_out(name, inputs.derived)  # As a question holds a derived input.
-        asked = formula != name and formula in question.expression.text
+        asked = formula != name and formula in text
         if name not in used and not asked and not mentions(stated, name):
             near = nearest(name, defaults)
             advice = (

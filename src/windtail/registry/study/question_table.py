@@ -16,11 +16,14 @@ from windtail.core.question.expression import Expression
 from windtail.core.question.limit_state import LimitState
 from windtail.core.question.question import Question
 from windtail.registry.options import Option
+from windtail.registry.study import fatigue_table
 
-_SHARED = ("block", "operating_fraction")
+_EVERY = ("operating_fraction", "name", "unit")
+_SHARED = ("block", *_EVERY)
 _KEYS = {
     "failure": ("failure", "period", "horizon", *_SHARED),
     "response": ("response", "probability", "return_period", *_SHARED),
+    "fatigue": (*fatigue_table.KEYS, *_EVERY),
 }
 _PROBABILITY = Option("probability", Annotated[float, Field(gt=0, lt=1)])
 _FRACTION = Option("operating_fraction", Annotated[float, Field(gt=0, le=1)])
@@ -32,22 +35,25 @@ _ROUNDING = 1e-4
 
 
 def build_question(table: Any, inputs: Inputs) -> Question:
-    advice = 'give either failure = "load > strength", or a response with its probability'
+    advice = 'give either failure = "load > strength", a response with its probability, or fatigue'
     if not isinstance(table, Mapping):
         raise StudyError(f"the study needs a [question] table: {advice}")
-    check_keys(table, dict.fromkeys(_KEYS["failure"] + _KEYS["response"]))
+    check_keys(
+        table, dict.fromkeys([*(key for keys in _KEYS.values() for key in keys), "estimator"])
+    )
     asked = [key for key in _KEYS if key in table]
     if len(asked) != 1:
         raise StudyError(advice)
     for key in table:
         if key not in _KEYS[asked[0]]:
             raise StudyError(f"{key} does not go with {asked[0]}")
+    Option("unit", str).check(table.get("unit", ""))
     text = Option(asked[0], str).check(table[asked[0]])
     with at(asked[0]):
         expression = Expression(written_out(text, inputs.derived))
         if not expression.names:
             raise StudyError("it names no input or output")
-        if "response" in table and isinstance(expression.tree, ast.Compare | ast.BoolOp):
+        if "failure" not in table and isinstance(expression.tree, ast.Compare | ast.BoolOp):
             raise StudyError("it is a condition, not a quantity; give it as `failure`")
         limit_state = LimitState(expression) if "failure" in table else None
     settings: dict[str, Any] = {
@@ -58,6 +64,8 @@ def build_question(table: Any, inputs: Inputs) -> Question:
     for key in ("block", "period", "return_period"):
         with at(key):
             settings[key] = seconds(table[key]) if key in table else None
+    if "fatigue" in table:
+        return fatigue_table.build_fatigue(table, expression, settings, inputs)
     more = _failure(table, settings, inputs) if limit_state else _response(table, settings)
     if settings["block"] is not None:
         _check_blocks(inputs, settings["block"], over_period="period" in table)
@@ -85,8 +93,10 @@ def _failure(table: Mapping[str, Any], settings: dict[str, Any], inputs: Inputs)
 
 
 def _response(table: Mapping[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
-    if ("probability" in table) == ("return_period" in table):
-        raise StudyError("a response needs either a probability or a return_period")
+    if "probability" in table and "return_period" in table:
+        raise StudyError("a response needs either a probability or a return_period, and not both")
+    if "probability" not in table and "return_period" not in table:
+        return {"kind": "characteristic"}
     if "probability" in table:
         probability = _PROBABILITY.check(table["probability"])
     elif "block" in table:

@@ -17,6 +17,7 @@ SECTIONS = (
     "correlation",
     "model",
     "data",
+    "channels",
     "question",
     "surrogate",
     "sampler",
@@ -159,11 +160,19 @@ def with_setting(study: Study, setting: str) -> Study:
     for key in parents:
         if table is tables and key == "estimator":
             table.setdefault(key, "auto")
-        if isinstance(table.get(key), str) and (keys[0] in _PARTS or key in _PARTS):
+        if (
+            isinstance(table, dict)
+            and isinstance(table.get(key), str)
+            and (keys[0] in _PARTS or key in _PARTS)
+        ):
             table[key] = {"use": table[key]}  # A part's bare name.
-        table = table.setdefault(key, {})
+        table = _question(table, key) if isinstance(table, list) else table.setdefault(key, {})
+        if isinstance(table, list) and key == "question":
+            continue
         if not isinstance(table, dict):
             raise StudyError(f"{key} is not a table, so it has no keys; set it as a whole")
+    if isinstance(table, list):
+        raise StudyError(f"the study has several questions; say which, as in question.1.{last}")
     try:
         table[last] = tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):  # Text needs no quotes.
@@ -171,10 +180,21 @@ def with_setting(study: Study, setting: str) -> Study:
     return overridden(study, tables)
 
 
+def _question(questions: list[Any], key: str) -> Any:
+    """One of `[[question]]`, by its name or its number from 1."""
+    by_key = {str(number): table for number, table in enumerate(questions, 1)}
+    by_key |= {str(t["name"]): t for t in questions if isinstance(t, dict) and "name" in t}
+    if key not in by_key:
+        raise StudyError(unknown("question", key, by_key))
+    return by_key[key]
+
+
 def refuse_idle_additions(study: Study, used: Collection[str]) -> None:
     """An added name that nothing reads is a misspelling of one that was to be changed."""
     named = _named(study)
-    text = " ".join(map(str, [*named.values(), study.to_dict().get("question")]))
+    text = " ".join(
+        map(str, [*named.values(), *map(study.to_dict().get, ("question", "channels"))])
+    )
     for name in sorted(study._added & named.keys()):
         if name not in used and not mentions(text, name):
             others = [other for other in named if other != name]
@@ -189,7 +209,7 @@ def merged(old: Any, new: Any) -> Any:
     """A table that says what it is replaces the old one; any other changes only its own keys."""
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or "use" in new or "dist" in new:
         return new
-    if any(kind in new and kind not in old for kind in ("failure", "response")):
+    if any(kind in new and kind not in old for kind in ("failure", "response", "fatigue")):
         return new
     dropped = {rival for key in new for rival in _RIVALS.get(key, ())}
     dropped |= new.keys() & {"table"}  # Two tables of data must not mix their columns.

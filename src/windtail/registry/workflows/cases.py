@@ -2,16 +2,19 @@
 
 import csv
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from windtail.core.data.channels import cells_of, place_of, read_table
 from windtail.core.errors import PendingRuns, StudyError, at, shorten, trying_to
 from windtail.core.execution.store_file import Record
 from windtail.core.protocols import Table
+from windtail.registry.workflows.collected_series import CollectedSeries
 from windtail.registry.workflows.pipeline import Pipeline
 
 FAILED = "failed"
@@ -22,18 +25,20 @@ _SAME_OUTPUT = 1e-5
 class Cases:
     """The cases of a study whose model is external."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        model, store = pipeline.context.true_model, pipeline.store
+    def __init__(self, pipelines: Sequence[Pipeline]) -> None:
+        model, store = pipelines[0].context.true_model, pipelines[0].store
         if model is None or store is None or not store.external:
             raise StudyError('plan and collect need a study whose [model] has use = "external"')
-        self.pipeline, self.model, self.store = pipeline, model, store
-        self.outputs = model.model.outputs or model.outputs
+        self.pipelines, self.model, self.store = pipelines, model, store
+        self.outputs = model.model.outputs or model.own_outputs
+        self._series = CollectedSeries(pipelines[0].supply, pipelines[0].builder, self.outputs)
 
     def plan(self, path: Path, variants: Iterable[Pipeline] = ()) -> int:
         """Write the runs that the study, or else a variant, needs next; return their number."""
+        self._series.take_from(path.parent, None)
         self._guard(path)
         try:
-            for pipeline in (self.pipeline, *variants):
+            for pipeline in (*self.pipelines, *variants):
                 pipeline.run()
             cases: Mapping[int, Record] = {}
         except PendingRuns as pending:
@@ -47,8 +52,11 @@ class Cases:
             writer.writerows(rows)
         return len(rows)
 
-    def collect(self, path: Path, *, replace: bool = False) -> dict[str, int]:
+    def collect(
+        self, path: Path, *, replace: bool = False, skip: float | None = None
+    ) -> dict[str, int]:
         """Store a file's results, all or none. Returns counts: new, repeated, empty, remaining."""
+        self._series.take_from(path.parent, skip)
         with closing(self.store):
             with at(str(path)):
                 new, counts = self._results(self._read(path), replace)
@@ -59,7 +67,7 @@ class Cases:
         return counts | {"remaining": len(keys) - done}
 
     def _read(self, path: Path) -> Table:
-        builder = self.pipeline.builder
+        builder = self.pipelines[0].builder
         return read_table(builder.create("reader", builder.reader_name(path)), path)
 
     def _guard(self, path: Path) -> None:
@@ -99,7 +107,7 @@ class Cases:
                     )
                 key, inputs = cases[row["case"]]
                 _check_inputs(row, _flat(inputs))
-                outputs = _outputs({name: row[name] for name in self.outputs})
+                outputs = self._outputs(row)
                 if outputs is None:
                     counts["empty"] += 1
                     continue
@@ -110,10 +118,26 @@ class Cases:
                     known[key], seen[key], new[key] = merged, place, (key, inputs, merged)
         return list(new.values()), counts
 
+    def _outputs(self, row: Record) -> Record | None:
+        """A run's series are in the file that its row names, and its other outputs in the row."""
+        series = self._series.names
+        numbers = _outputs({name: row[name] for name in self.outputs if name not in series})
+        if not series or numbers is None:
+            return numbers
+        if str(row["file"]).strip().lower() == FAILED:
+            return dict.fromkeys(self.outputs, math.nan)
+        return numbers | self._series.read(row["file"]) if isinstance(row["file"], str) else None
+
     def _rows(
         self, table: Table, cases: Mapping[int, tuple[bytes, Record]]
     ) -> Iterator[tuple[str, Record]]:
-        headers = {name: _header(table, name) for name in ("case", *self.outputs)}
+        series = self._series.names
+        wanted = [
+            "case",
+            *(name for name in self.outputs if name not in series),
+            *["file"] * bool(series),
+        ]
+        headers = {name: _header(table, name) for name in wanted}
         inputs = {name for _, values in cases.values() for name in _flat(values)}
         headers |= {name: name for name in inputs if name in table.columns}
         columns = {name: cells_of(table, header).tolist() for name, header in headers.items()}
@@ -140,6 +164,8 @@ def _flat(inputs: Record) -> Record:
 
 
 def _show(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"a series whose largest value is {value.max():.7g}"
     return f"{value:.15g}" if isinstance(value, float | int) else shorten(value)
 
 
@@ -180,12 +206,18 @@ def _merged(earlier: Record, outputs: Record, source: str) -> Record:
     merged = earlier
     for name, value in outputs.items():
         old = earlier.get(name)
-        if old is None or (not math.isfinite(old) and math.isfinite(value)):
+        if old is None or (not np.isfinite(old).all() and np.isfinite(value).all()):
             merged = merged | {name: value}
-        elif math.isfinite(value) and not math.isclose(old, value, rel_tol=_SAME_OUTPUT):
+        elif np.isfinite(value).all() and not _agree(old, value):
             raise StudyError(
                 f"this case's {name} is {_show(value)}, in conflict with {_show(old)} from "
                 f"{source}. Nothing was collected; remove the wrong row, or let this file "
                 "overrule earlier ones with --replace"
             )
     return merged
+
+
+def _agree(old: Any, new: Any) -> bool:
+    if np.ndim(old) or np.ndim(new):
+        return np.array_equal(old, new)
+    return math.isclose(old, new, rel_tol=_SAME_OUTPUT)

@@ -1,7 +1,7 @@
 """Variants of one study, on common random numbers."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from windtail.core.context import silent
@@ -13,7 +13,7 @@ from windtail.core.results.result import Result
 from windtail.registry.catalog import Registry, find
 from windtail.registry.options import Option, Options
 from windtail.registry.study.study import SECTIONS, Study, merged, overridden
-from windtail.registry.workflows.pipeline import Pipeline, Source, seeded
+from windtail.registry.workflows.pipeline import Pipeline, Source, answers, pipelines, seeded
 
 _VARIANT_KEYS = ("name", *(section for section in SECTIONS if section != "compare"))
 
@@ -25,36 +25,37 @@ def compare(
     return dict(answers(variants(seeded(study, seed), registry or Registry())))
 
 
-def answers(pipelines: Mapping[str, Pipeline]) -> Iterator[tuple[str, Result]]:
-    """Each variant's name and result, as it finishes."""
-    for name, pipeline in pipelines.items():
-        with at(name), pipeline.context.progress(name, None):
-            result = pipeline.run()
-        yield name, result
-
-
-def variants(study: Study, registry: Registry, progress: Progress = silent) -> dict[str, Pipeline]:
+def variants(
+    study: Study, registry: Registry, progress: Progress = silent, *, may_run: bool = True
+) -> dict[str, Pipeline]:
     """Every variant, built and checked, so that none fails for its tables after others have run."""
     models: list[Any] = []
     memories: dict[int, RunMemory] = defaultdict(RunMemory)
 
-    def build(variant: Study) -> Pipeline:
+    def build(variant: Study) -> dict[str, Pipeline]:
         """Variants with the same model share the memory of the first of them."""
         models.append(variant.to_dict().get("model"))
-        return Pipeline(variant, registry, progress, memories[models.index(models[-1])])
+        memory = memories[models.index(models[-1])]
+        return pipelines(variant, registry, progress, memory, may_run=may_run)
 
     own = build(study)
-    pipelines = {}
+    found: dict[str, Pipeline] = {}
     for name, variant in _standard(study, registry).items():
         try:
-            pipelines[name] = own if variant is study else build(variant)
+            found |= _rows(name, own if variant is study else build(variant))
         except StudyError as error:
             message = f"The comparison has no row for the {name}: {error}."
-            own.context.cautions.append(Caution("variant-left-out", message, doubtful=False))
-    for name, variant in _written(study, taken=list(pipelines)).items():
+            for pipeline in own.values():
+                pipeline.context.cautions.append(Caution("variant-left-out", message, False))
+    for name, variant in _written(study, taken=list(found)).items():
         with at(f"compare {name!r}"):
-            pipelines[name] = build(variant)
-    return pipelines
+            found |= _rows(name, build(variant))
+    return found
+
+
+def _rows(variant: str, questions: Mapping[str, Pipeline]) -> dict[str, Pipeline]:
+    several = len(questions) > 1
+    return {f"{variant}: {name}" if several else variant: p for name, p in questions.items()}
 
 
 def _standard(study: Study, registry: Registry) -> dict[str, Study]:

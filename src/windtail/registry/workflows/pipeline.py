@@ -1,20 +1,19 @@
-"""From a study to its result."""
+"""From a study to its results."""
 
 import os
 import platform
-from collections.abc import Mapping
-from contextlib import closing, nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
-from typing import Annotated, Any
+from itertools import groupby
+from typing import Any
 
-from pydantic import Field
-
-from windtail.core.capabilities import Capabilities
 from windtail.core.context import Context, silent
 from windtail.core.data.runs import Runs
 from windtail.core.data.seeds import with_dependence
+from windtail.core.data.series.units import unit_of
 from windtail.core.errors import StudyError, at, blaming
 from windtail.core.estimation import (
     admit,
@@ -29,25 +28,22 @@ from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.memory import RunMemory
 from windtail.core.execution.store import RunStore
 from windtail.core.execution.streams import Streams
-from windtail.core.inputs.derived import check_columns
 from windtail.core.inputs.joint import Inputs
 from windtail.core.inputs.review import input_cautions, input_details
-from windtail.core.protocols import Choosing, Needing, Progress, has
+from windtail.core.protocols import Aiming, Choosing, Progress, has
 from windtail.core.question.question import Question
 from windtail.core.results.cautions import Caution, pass_on
 from windtail.core.results.result import Result
 from windtail.registry.catalog import Registry
-from windtail.registry.options import Option
-from windtail.registry.study.builder import Builder, Built
-from windtail.registry.study.data_table import build_runs, without_values
-from windtail.registry.study.execution_table import build_evaluator, build_execution, unused_inputs
-from windtail.registry.study.inputs_table import build_inputs
-from windtail.registry.study.question_table import build_question
+from windtail.registry.study.builder import Built
+from windtail.registry.study.data_table import without_values
+from windtail.registry.study.execution_table import unused_inputs
+from windtail.registry.study.questions import singles
 from windtail.registry.study.study import Study, refuse_idle_additions
+from windtail.registry.workflows.setup import Setup
 
 Source = Study | Mapping[str, Any] | str | os.PathLike[str]
 
-_SEED = Option("seed", Annotated[int, Field(ge=0)])
 # Tuned by judgement, to bound memory: the normals in one batch. The size of a batch is where an
 # estimator may stop, so a change can move the runs that a study makes.
 _BATCH_VALUES = 2**18
@@ -56,7 +52,58 @@ _LIBRARIES = ("windtail", "numpy", "scipy", "scikit-learn", "chaospy", "openturn
 
 def run(study: Source, *, seed: int | None = None, registry: Registry | None = None) -> Result:
     """Answer a study, given as a path, a dict or a `Study`. `seed` overrides the study's own."""
-    return Pipeline(seeded(study, seed), registry or Registry()).run()
+    loaded = seeded(study, seed)
+    _require_one_question(loaded)
+    [pipeline] = pipelines(loaded, registry or Registry()).values()
+    return pipeline.run()
+
+
+def run_all(
+    study: Source, *, seed: int | None = None, registry: Registry | None = None
+) -> dict[str, Result]:
+    """Answer each of a study's questions, on one set of runs. The results are by name."""
+    return dict(answers(pipelines(seeded(study, seed), registry or Registry())))
+
+
+def pipelines(
+    study: Study,
+    registry: Registry,
+    progress: Progress = silent,
+    memory: RunMemory | None = None,
+    *,
+    may_run: bool = True,
+) -> dict[str, "Pipeline"]:
+    """One for each question, by name, all checked before any is run.
+
+    Only a run can show how long a model's series are. Where that matters, one is then made, unless
+    `may_run` is false, and the questions are completed.
+    """
+    setup = Setup(study, registry, progress, memory)
+
+    def built() -> dict[str, Pipeline]:
+        found = {}
+        for number, single in enumerate(setup.singles):
+            with at(setup.place(number)):
+                found[single.name] = Pipeline(study, registry, progress, among=(setup, number))
+        return found
+
+    first = built()
+    return built() if may_run and setup.supply.make_trial(setup.seed) else first
+
+
+def answers(pipelines: Mapping[str, "Pipeline"]) -> Iterator[tuple[str, Result]]:
+    """Each one's name and result, as it finishes. Those that share a model keep it running."""
+    for supply, group in groupby(pipelines.items(), key=lambda item: item[1].supply):
+        with supply.in_use():
+            for name, pipeline in group:
+                with at(name), pipeline.context.progress(name, None):
+                    result = pipeline.run()
+                yield name, result
+
+
+def _require_one_question(study: Study) -> None:
+    if (count := len(singles(study))) > 1:
+        raise StudyError(f"the study has {count} questions; use windtail.run_all to answer them")
 
 
 def seeded(source: Source, seed: int | None) -> Study:
@@ -65,7 +112,10 @@ def seeded(source: Source, seed: int | None) -> Study:
 
 
 class Pipeline:
-    """A study's parts, built and checked against each other. Only `run` calls the model."""
+    """One question's parts, built and checked against each other. Only `run` calls the model.
+
+    Where the study has several, `among` gives their `Setup` and this one's number.
+    """
 
     def __init__(
         self,
@@ -73,31 +123,34 @@ class Pipeline:
         registry: Registry,
         progress: Progress = silent,
         memory: RunMemory | None = None,
+        *,
+        among: tuple[Setup, int] | None = None,
     ) -> None:
-        if not isinstance(registry, Registry):
-            raise StudyError(
-                "registry must be a windtail.Registry; give a plugin to its register()"
-            )
-        self.study, self.tables = study, study.to_dict()
-        self.builder = Builder(registry, study.folder)
-        self.seed = _SEED.check(self.tables.get("seed", 0))
+        if among is None:
+            _require_one_question(study)
+        setup, number = among or (Setup(study, registry, progress, memory), 0)
+        self.tables = setup.singles[number].study.to_dict()
+        self.builder, self.seed, self.supply = setup.builder, setup.seed, setup.supply
+        inputs, question, parts = setup.inputs, self.supply.questions[number], setup.parts[number]
+        self._sampler, self.estimator, self._surrogate = (
+            parts.sampler,
+            parts.estimator,
+            parts.surrogate,
+        )
         self._cautions = [Caution("plugin-problem", f"{p}.", False) for p in registry.problems]
-        correlation = self.tables.get("correlation")
-        inputs = build_inputs(self.tables.get("inputs", {}), correlation, self.builder)
-        with at("question"):
-            question = build_question(self.tables.get("question"), inputs)
         self._cautions += input_cautions(inputs, question)
-        self._sampler = self._part("sampler", "random")
-        self.estimator = self._part("estimator", "auto")
-        self._surrogate = self._part("surrogate") if "surrogate" in self.tables else None
-        model, data = self._model_or_data(inputs, question, memory)
+        model, data = self._model_and_data(inputs, question)
+        used = [*self.supply.plan.names, *(model.takes if model else ())]
+        refuse_idle_additions(study, [*used, *(data.columns if data else ())])
         self.store = model.store if model and isinstance(model.store, RunStore) else None
+        campaign = replace(self.supply.campaign, in_hand=data if model else None)
         self.context = Context(
             inputs=inputs,
             question=question,
             evaluator=model,
             true_model=model,
-            data=data,
+            data=None if model else data,
+            campaign=campaign,
             sampler=self._sampler.part,
             streams=Streams(self.seed),
             host=self.builder,
@@ -111,6 +164,8 @@ class Pipeline:
         if self.training is not None:
             self._held = self.training.holding(self.training.surrogate)
         self._admit()
+        if has(estimator := self.estimator.part, Aiming) and (aim := estimator.aim(self._held)):
+            campaign.aims.append(aim)
 
     def cost(self) -> dict[str, int | None]:
         """The runs that the study plans to make; None where only running it can tell."""
@@ -132,7 +187,7 @@ class Pipeline:
     def run(self) -> Result:
         context, model = self.context, self.context.true_model
         answer = self.training.answer if self.training else partial(estimate, context=context)
-        with closing(model) if model else nullcontext():
+        with self.supply.in_use():
             result = answer(self.estimator.part)
         context.report_failed_runs()
         pass_on(context, model.cautions if model else [])
@@ -141,6 +196,12 @@ class Pipeline:
         details = context.notes | result.details | input_details(context.inputs, context.question)
         if context.data is not None:
             details["data_rows"] = len(context.data)
+        if context.campaign.in_hand is not None:
+            details["runs_in_hand"] = len(context.campaign.in_hand)
+        if context.question.series and context.question.block:
+            details["block_seconds"] = context.question.block
+        if result.level is not None and (unit := self._unit()):
+            details["unit"] = unit
         if model is not None and model.failed:
             details["failed_runs"] = {"count": model.failed, "first": model.failures}
             if model.repeated:
@@ -156,52 +217,31 @@ class Pipeline:
             provenance=self._provenance(),
         )
 
-    def _model_or_data(
-        self, inputs: Inputs, question: Question, memory: RunMemory | None
+    def _model_and_data(
+        self, inputs: Inputs, question: Question
     ) -> tuple[Evaluator | None, Runs | None]:
-        """Where the runs come from. `memory` is shared by the variants of a comparison."""
-        study, builder, needed = self.study, self.builder, self._needed(question)
-        if "model" in self.tables and "data" in self.tables:
-            raise StudyError("[data] stands in place of [model]; give one of them")
-        with at("execution"):
-            execution = build_execution(self.tables.get("execution", {}), builder)
-        if "data" in self.tables:
-            data = self._data(inputs, question)
-            refuse_idle_additions(study, [*needed, *data.columns])
-            return None, data
-        model = build_evaluator(study, builder, inputs, question, needed, execution, memory)
-        model.budget = budget_of(self.estimator.part)
-        self._cautions += model.cautions + unused_inputs(model, inputs, question)
-        refuse_idle_additions(study, [*needed, *model.takes])
-        return model, None
+        # An estimator that reads whole series sees to the block, and to shared seeds, itself.
+        by_itself = bool(question.series) and takes(self.estimator.part).series
+        by_itself &= self._surrogate is None
+        if (data := self.supply.runs(question, self._cautions)) is not None and not by_itself:
+            data = with_dependence(data, inputs.variables, question.names, self._cautions)
+        if model := self.supply.evaluator(question, None if by_itself else question.block):
+            model.budget = budget_of(self.estimator.part)
+            self._cautions += model.cautions + unused_inputs(model, inputs, self.supply.questions)
+        return model, data
 
-    def _data(self, inputs: Inputs, question: Question) -> Runs:
-        wanted = [*question.names, *inputs]
-        # An input needs a column unless the question uses it, or it is another's lasting parameter.
-        variables, asked = inputs.variables, inputs.ancestry(question.names)
-        parents = {parent for variable in variables.values() for parent in variable.parents}
-        lasting = {n for n, v in variables.items() if n in parents and (v.lasting or v.epistemic)}
-        required = [name for name in variables if name not in {*asked, *lasting}]
-        with at("data"):
-            table = self.tables["data"]
-            data = build_runs(table, wanted, self.builder, self._cautions, inputs, required)
-        with at("question"):
-            question.expression.require(dict.fromkeys([*data.columns, *inputs]))
-        if shadowed := [name for name in inputs.constants if name in data.columns]:
-            raise StudyError(f"{shadowed[0]!r} is both a constant and a column; rename one")
-        check_columns(inputs.derived, inputs.constants, data.columns)
-        return with_dependence(data, inputs.variables, question.names, self._cautions)
-
-    def _needed(self, question: Question) -> list[str]:
-        """The inputs and outputs that the question and the parts use."""
-        parts = (self._sampler.part, self.estimator.part)
-        needs = [name for part in parts if has(part, Needing) for name in part.needs]
-        needs += Capabilities.of(self._surrogate.part).needs if self._surrogate else ()
-        return [*question.names, *needs]
-
-    def _part(self, kind: str, default: Any = None) -> Built:
-        with at(kind):
-            return self.builder.build(kind, self.tables.get(kind, default))
+    def _unit(self) -> str:
+        """That which the question states, or else that of its response."""
+        context, fatigue = self.context, self.context.question.fatigue
+        if "unit" in self.tables["question"]:
+            return self.tables["question"]["unit"]
+        if fatigue and fatigue.split.steps:
+            return ""
+        data, model = context.data or context.campaign.in_hand, context.true_model
+        with suppress(StudyError):  # Its terms are in different units.
+            units = data.units if data else model.units if model else {}
+            return unit_of(context.question.expression.tree, units)
+        return ""
 
     def _training(self, built: Built) -> Any:
         from windtail.training.training import Training

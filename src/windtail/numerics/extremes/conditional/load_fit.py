@@ -11,6 +11,7 @@ from windtail.numerics.extremes.conditional.cusps import Trends, rival_trends
 from windtail.numerics.extremes.conditional.tails import Tails, fit_tails
 from windtail.numerics.extremes.conditional.trend import robust_trend
 from windtail.numerics.extremes.conditional.variant import Sites, Variant
+from windtail.numerics.extremes.long_term.integral import Draws, Weighting
 
 # Tuned: runs whose trend lies so many scales below the largest load say nothing of its tail. They
 # are left out of the tail's fit, if there are enough runs.
@@ -41,10 +42,6 @@ class AtSites:
         return np.concatenate([t[2] @ shares - v.family.exponential for v, _, t in self.parts])
 
 
-Draws = Callable[[Array], AtSites]
-"""One set of posterior draws, evaluated at any sites `(n, d)`."""
-
-
 @dataclass(frozen=True)
 class LoadFit:
     """load = the trend's loc + its scale x z, with z from the variants of `tails`."""
@@ -54,8 +51,15 @@ class LoadFit:
     """What the variants are functions of, from the inputs and the trend's loc and scale."""
     tails: Tails
 
-    def draws(self, rng: np.random.Generator, n: int, weights: Array) -> Draws:
-        """n draws, shared among the variants by `weights` in a systematic sample."""
+    @property
+    def converged(self) -> bool:
+        unsettled = [not variant.posterior.converged for variant in self.tails.variants]
+        return bool(self.tails.weights @ unsettled <= 0.5)
+
+    def draws(self, rng: np.random.Generator, n: int, weighting: Weighting) -> Draws:
+        """n draws, shared among the variants by their weights in a systematic sample."""
+        best, conservative = self.tails.weights, self.tails.conservative
+        weights = {"best": best, "conservative": conservative, "both": self.tails.both}[weighting]
         ends = np.floor(n * np.append(0, np.cumsum(weights)) + rng.uniform(0.01, 0.99)).astype(int)
         tails = [
             (variant, slice(start, stop), variant.posterior.draws(rng, stop - start))

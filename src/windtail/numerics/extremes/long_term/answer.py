@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windtail.numerics.arrays import Array
-from windtail.numerics.extremes.conditional.load_fit import Draws, LoadFit
-from windtail.numerics.extremes.long_term.integral import Grid, Integral
+from windtail.numerics.extremes.long_term.integral import Draws, Fit, Grid, Integral, Weighting
 from windtail.numerics.stats.intervals import TAIL
 
 # Tuned by judgement: a level that the worst inputs pass less often than this is not neared.
@@ -42,23 +41,23 @@ class Answer:
     """How seldom a run at those sites passes the level or the limit."""
 
 
-def answer(integral: Integral, fit: LoadFit, largest: float, rng: np.random.Generator) -> Answer:
+def answer(integral: Integral, fit: Fit, largest: float, rng: np.random.Generator) -> Answer:
     """The median over draws. Half of the interval's draws follow the conservative weights.
 
     `largest` is the largest load seen. A failure beyond reach may be as likely as passing that.
     """
-    tails, probability = fit.tails, integral.probability
+    probability = integral.probability
     # With little scatter, the points that pass one level say nothing of a level just below it.
     factors = rng.permutation(np.geomspace(0.3, 20, _FEW_DRAWS))
-    shares = integral.shares(fit.draws(rng, _FEW_DRAWS, tails.both), rng, factors)
+    shares = integral.shares(fit.draws(rng, _FEW_DRAWS, "both"), rng, factors)
     grid = integral.thinned(shares, rng)
     error = _THINNING * np.hypot(integral.outer.error(shares[0]), integral.inner.error(shares[1]))
-    values, weights, draws = _integrate(grid, probability, fit, tails.weights, error, rng)
-    conservative = _integrate(grid, probability, fit, tails.conservative, error, rng)[0]
+    values, weights, draws = _integrate(grid, probability, fit, "best", error, rng)
+    conservative = _integrate(grid, probability, fit, "conservative", error, rng)[0]
     value = float(_median(values, weights))
     low, high = np.quantile(np.append(values, conservative), [TAIL, 1 - TAIL])
 
-    mixed = fit.draws(rng, 2 * _FEW_DRAWS, tails.both)
+    mixed = fit.draws(rng, 2 * _FEW_DRAWS, "both")
     load, level = mixed(grid.sites), 0.0 if probability is None else value
     chance = grid.exceedance(load, level).mean(axis=0)
     typical = chance**2 @ grid.inner.masses / (chance @ grid.inner.masses + 1e-300)
@@ -73,8 +72,8 @@ def answer(integral: Integral, fit: LoadFit, largest: float, rng: np.random.Gene
 def _integrate(
     grid: Grid,
     probability: float | None,
-    fit: LoadFit,
-    variant_weights: Array,
+    fit: Fit,
+    weighting: Weighting,
     error: float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array, Draws]:
@@ -84,7 +83,7 @@ def _integrate(
     """
     n = _DRAWS if len(grid.outer) == 1 else _DRAWS // 2
     parts = -(-n * grid.gain.size // _CHUNK)
-    chunks, found = [fit.draws(rng, n // parts, variant_weights) for _ in range(parts)], []
+    chunks, found = [fit.draws(rng, n // parts, weighting) for _ in range(parts)], []
     for draws in chunks:
         load = draws(grid.sites)
         factors = np.exp(error * rng.standard_normal(len(load.loc)))

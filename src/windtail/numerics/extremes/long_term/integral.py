@@ -10,7 +10,7 @@ points that matter is our own, and its numbers were set by trial on `bench_extre
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -27,11 +27,30 @@ Shares = tuple[Array, Array]
 class Conditional(Protocol):
     """Draws of the load's distribution at n sites. `loc` and `scale`, `(draws, n)`, are rough."""
 
-    loc: Array
-    scale: Array
+    @property
+    def loc(self) -> Array: ...
+
+    @property
+    def scale(self) -> Array: ...
 
     def exceedance(self, loads: Array) -> Array:
         """P(load > `loads`), `(draws, outer, inner)`. The sites are `(1 or outer) x inner`."""
+
+    def heaviness(self, shares: Array) -> Array:
+        """Each draw's shape above that of an exponential tail, averaged by the sites' `shares`."""
+
+
+Draws = Callable[[Array], Conditional]
+"""One set of posterior draws, evaluated at any sites `(n, d)`."""
+Weighting = Literal["best", "conservative", "both"]
+"""How a fit's rival models are weighted. The conservative way trusts the bulk of the runs less."""
+
+
+class Fit(Protocol):
+    @property
+    def converged(self) -> bool: ...
+
+    def draws(self, rng: np.random.Generator, n: int, weighting: Weighting) -> Draws: ...
 
 
 @dataclass(frozen=True)
@@ -124,7 +143,7 @@ class Integral:
 
     def shares(
         self,
-        load_at: Callable[[Array], Conditional],
+        load_at: Draws,
         rng: np.random.Generator,
         factors: Parameter = 1.0,
     ) -> Shares:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windtail.numerics.arrays import Array
+from windtail.numerics.extremes.long_term.integral import Weighting
 from windtail.numerics.extremes.within_runs.likelihood import Likelihood, Parameters, PeakModel
 from windtail.numerics.extremes.within_runs.peaks import (
     Smoother,
@@ -89,7 +90,7 @@ class PeakFit:
         return self.posterior.converged
 
     def draws(
-        self, rng: np.random.Generator, n: int, weighting: str = "best"
+        self, rng: np.random.Generator, n: int, weighting: Weighting = "best"
     ) -> Callable[[Array], AtSites]:
         """n posterior draws, at any sites. There is one model, so every `weighting` is the same."""
         coefficients = self.posterior.draws(rng, n)

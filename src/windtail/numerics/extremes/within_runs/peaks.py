@@ -132,6 +132,8 @@ def _ridge(design: Array, y: Array, errors: Array, priors: Array) -> Array:
     """Least squares with normal priors; `errors` and `priors` are standard deviations."""
     weighted = design.T / errors**2
     centre = np.median(y)
-    coefficients = np.linalg.solve(weighted @ design + np.diag(priors**-2.0), weighted @ (y - centre))
+    coefficients = np.linalg.solve(
+        weighted @ design + np.diag(priors**-2.0), weighted @ (y - centre)
+    )
     coefficients[0] += centre
     return coefficients

@@ -75,7 +75,9 @@ def maximise(likelihood: Likelihood) -> Posterior:
         step, value = covariance @ gradient, objective(mode)
         gain = gradient @ step
         # A step is halved until it gives a fifth of what it promises.
-        sizes = (a for a in 0.5 ** np.arange(10) if objective(mode + a * step) > value + a * gain / 5)
+        sizes = (
+            a for a in 0.5 ** np.arange(10) if objective(mode + a * step) > value + a * gain / 5
+        )
         size = next(sizes, 0.0)
         mode = mode + size * step
         settled = np.abs(np.log(deviations / before)).max() < _CHANGE

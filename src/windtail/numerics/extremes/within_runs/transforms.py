@@ -41,7 +41,7 @@ class Knots:
 
 
 def bend_of(curvature: Parameter) -> Array:
-    """The b of H(x) = x + b (sqrt(REACH^2 + x^2) - REACH), for which H''(0) is about `curvature`."""
+    """The b of H(x) = x + b (sqrt(REACH^2 + x^2) - REACH), so that H''(0) is near `curvature`."""
     return _MOST_BEND * np.tanh(REACH * np.asarray(curvature) / _MOST_BEND)
 
 

@@ -60,10 +60,26 @@ def names_a_sampler(context: Context) -> bool:
 
 
 def _candidates(context: Context, budget: int | None) -> Iterator[Candidate]:
-    kind = context.question.kind
+    stated = {} if budget is None else {"budget": budget}
+    if context.question.kind == "fatigue":
+        yield "fatigue", stated, "The question is about fatigue"
+        return
+    seeded = context.stochastic and context.evaluator is context.true_model
+    if context.question.series and (
+        context.plain_data or (seeded and not names_a_sampler(context))
+    ):
+        reason = "The load is a time series, so the peaks within each run are fitted"
+        yield "extreme-load", stated, reason
     if context.evaluator is None:
         yield from _on_data(context)
-        return
+    elif context.campaign.in_hand is not None:
+        yield "extreme-load", stated, "The study starts from the runs in hand, and adds to them"
+    else:
+        yield from _on_a_model(context, budget)
+
+
+def _on_a_model(context: Context, budget: int | None) -> Iterator[Candidate]:
+    kind = context.question.kind
     left = runs_left(context, budget)
     cap = None if left == float("inf") else max(int(left), 1)
     capped = {} if cap is None else {"budget": cap}

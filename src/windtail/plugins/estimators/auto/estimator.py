@@ -8,7 +8,8 @@ from pydantic import Field
 from windtail.core.context import Context
 from windtail.core.errors import BudgetError
 from windtail.core.estimation import admit, cost_of, takes
-from windtail.core.protocols import Takes
+from windtail.core.execution.campaign import Aim
+from windtail.core.protocols import Aiming, Takes, has
 from windtail.core.question.question import KINDS
 from windtail.core.results.result import Result
 from windtail.plugins.estimators.auto.choice import choose, names_a_sampler
@@ -21,7 +22,13 @@ class Auto:
       about 100 are usually needed; for any other, the default of the method chosen.
     """
 
-    takes = Takes(questions=tuple(KINDS), data=True, failed_runs=True)
+    takes = Takes(
+        questions=tuple(kind for kind in KINDS if kind != "characteristic"),
+        data=True,
+        failed_runs=True,
+        series=True,
+        data_and_model=True,
+    )
 
     def __init__(self, budget: Annotated[int, Field(ge=1)] | None = None) -> None:
         self.budget = budget
@@ -41,6 +48,12 @@ class Auto:
                 "Remove [sampler].",
                 doubtful=False,
             )
+
+    def aim(self, context: Context) -> Aim | None:
+        if not context.question.series:
+            return None
+        chosen = choose(context, self.budget).estimator
+        return chosen.aim(context) if has(chosen, Aiming) else None
 
     def cost(self, context: Context) -> int | None:
         return cost_of(choose(context, self.budget).estimator, context)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from windtail.core.context import Context
+from windtail.core.data.axis import Axis
 from windtail.core.results.answers import ends_of, spanning, value_of
 from windtail.core.results.cautions import warn_of_a_cusp
 from windtail.core.results.result import Result
@@ -13,7 +14,6 @@ from windtail.numerics.extremes.conditional.cusps import rival_trends
 from windtail.numerics.stats.intervals import BETA, LINEAR, TAIL
 from windtail.numerics.stats.settings import settings_of
 from windtail.numerics.stats.weights import effective_size
-from windtail.plugins.estimators.binning.axis import Axis
 
 # Tuned by judgement: the slices of a bin.
 _SLICES = 12

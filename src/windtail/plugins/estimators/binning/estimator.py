@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from windtail.core.context import Context
+from windtail.core.data.axis import Axis, check_edges, locate
 from windtail.core.data.observations import data_values
 from windtail.core.data.outliers import check_for_outlying_runs
 from windtail.core.data.runs import Runs
@@ -26,7 +27,6 @@ from windtail.numerics.extremes.families.fitted import fit_and_bootstrap
 from windtail.numerics.stats.clusters import design_effect
 from windtail.numerics.stats.cubature import certain
 from windtail.numerics.stats.exceedance import CURVE_POINTS, as_curve, exceedance_curve
-from windtail.plugins.estimators.binning.axis import Axis, locate
 from windtail.plugins.estimators.binning.review import NEGLIGIBLE, Review, listed, warn_of_joining
 
 # Cited: Choe, Pan and Byon, section 5.3.
@@ -141,8 +141,7 @@ class Binning:
     def _edges(self, context: Context, axis: Axis) -> Array:
         if self.edges is not None:
             edges = np.array(self.edges, dtype=float)
-            if len(edges) < 2 or not np.all(edges[1:] > edges[:-1]):
-                raise StudyError("edges must be two or more numbers, each above the one before")
+            check_edges(self.edges)
             return edges
         if context.plain_data:
             return axis.edges_for_data(context.plain_data.columns[axis.name])

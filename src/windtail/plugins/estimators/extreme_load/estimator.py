@@ -2,47 +2,71 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from windtail.core.context import Context
-from windtail.core.data.seeds import SHARED_SEEDS
+from windtail.core.data.runs import Runs
 from windtail.core.errors import StudyError, at
-from windtail.core.estimation import admit
-from windtail.core.protocols import Takes
-from windtail.core.results.answers import answer_to
+from windtail.core.estimation import admit, runs_left
+from windtail.core.execution.campaign import Aim
+from windtail.core.limits import Count
+from windtail.core.protocols import Array, Takes, Values
 from windtail.core.results.cautions import warn_of_a_record
 from windtail.core.results.result import Result
-from windtail.numerics.stats.exceedance import exceedance_curve
+from windtail.numerics.extremes.long_term.pool import Pool
 from windtail.plugins.estimators.extreme_load import systems
-from windtail.plugins.estimators.extreme_load.severity import Severity
+from windtail.plugins.estimators.extreme_load.severity import Severity, reads_series
 from windtail.surrogates.conditional_gev import fewest_runs
+from windtail.training.campaign import budget_for, shared_runs
 
-# Practical: a variant with less weight is left out of the details.
-_SHOWN_WEIGHT = 0.01
+# Tuned on `benchmarks/bench_extreme_load.py`: runs that put a 50-year level within about 2%.
+_DEFAULT_BUDGET = 3000
 
 
 class ExtremeLoad:
     """Aims a random simulator's runs at a rare load, and fits the tail to all of them.
 
-    budget: how many runs to make. On [data] none is made.
+    Of a time series it uses the peaks within each run, and so needs far fewer runs.
+
+    budget: how many runs to make: by default 3,000, or 200 of a series. On [data] alone none is.
     rounds: in how many batches at most, each aimed by the results of those before it.
     """
 
-    takes = Takes(questions=("failure", "response", "period"), data=True, sampler=False)
+    takes = Takes(
+        questions=("failure", "response", "period"),
+        data=True,
+        sampler=False,
+        failed_runs=True,
+        series=True,
+        data_and_model=True,
+    )
 
     def __init__(
-        self,
-        budget: Annotated[int, Field(ge=1)] = 3000,
-        rounds: Annotated[int, Field(ge=1, le=20)] = 4,
+        self, budget: Count | None = None, rounds: Annotated[int, Field(ge=1, le=20)] = 4
     ) -> None:
-        self.budget = budget
+        self.budget, self._stated = budget or _DEFAULT_BUDGET, budget
         self.rounds = rounds
 
+    def aim(self, context: Context) -> Aim | None:
+        if not reads_series(context) or _is_deterministic(context):
+            return None
+        each = list(systems.members(context).values()) or [context]
+
+        def shares(runs: Runs, candidates: Values, pool: Pool) -> Array:
+            from windtail.plugins.estimators.extreme_load.peaks import wanted_shares
+
+            return np.mean([wanted_shares(own, runs, candidates, pool) for own in each], axis=0)
+
+        return Aim(budget=self._stated, rounds=self.rounds, shares=shares)
+
     def cost(self, context: Context) -> int:
-        return len(context.plain_data) if context.plain_data else self.budget
+        if context.plain_data:
+            return len(context.plain_data)
+        aim = self.aim(context)
+        return budget_for([*context.campaign.aims, aim]) if aim else self.budget
 
     def check(self, context: Context) -> None:
-        on_data = context.evaluator is None
         if _is_deterministic(context):
             if context.question.kind == "period":
                 return admit(context.create("estimator", self._without_scatter), context)
@@ -53,65 +77,47 @@ class ExtremeLoad:
         if members := systems.members(context):
             for text, own in members.items():
                 with at(text):
-                    self._for_each(len(members)).check(own)
+                    (self if reads_series(context) else self._for_each(len(members))).check(own)
             return
-        features = Severity(context).features
-        if on_data and not features:
+        self._check_runs(context, len(Severity(context).features))
+        warn_of_a_record(context)
+
+    def _check_runs(self, context: Context, features: int) -> None:
+        from windtail.plugins.estimators.extreme_load import peaks
+
+        on_data, on_series = context.evaluator is None, reads_series(context)
+        if on_data and not features and not on_series:
             raise StudyError(
                 "no random input is a column of [data]. Give the wind speed its distribution in "
                 '[inputs] and name its column or, if the rows are a plain sample, use "gev"'
             )
-        if (runs := self.cost(context)) < (fewest := fewest_runs(len(features))):
+        if on_data and not features:
+            context.warn(
+                "data-not-a-sample",
+                "No random input is a column of [data], so the runs count as a plain sample of all "
+                "conditions. If they were made at chosen wind speeds, give that input in [inputs].",
+                doubtful=False,
+            )
+        fewest = peaks.fewest_runs(features) if on_series else fewest_runs(features)
+        if (runs := self.cost(context)) + len(context.campaign.in_hand or ()) < fewest:
             have = f"the data's {runs:,} rows are" if on_data else f"a budget of {runs:,} is"
-            advice = "Add runs" if on_data else "Raise budget; about 3,000 suits a 50-year load"
+            suits = "200" if on_series else "3,000"
+            advice = "Add runs" if on_data else f"Raise budget; about {suits} suits a 50-year load"
             raise StudyError(f"{have} too few: the fit needs at least {fewest} runs. {advice}")
-        warn_of_a_record(context)
 
     def run(self, context: Context) -> Result:
-        from windtail.numerics.extremes.conditional.load_fit import fit_load
-        from windtail.numerics.extremes.long_term.answer import answer
-        from windtail.plugins.estimators.extreme_load import review, rounds
+        from windtail.plugins.estimators.extreme_load import fitting
 
         if _is_deterministic(context):
             return context.estimate(self._without_scatter)
         if members := systems.members(context):
-            return systems.answer_by_members(context, self._for_each(len(members)))
-        severity, question = Severity(context), context.question
-        integral, text = severity.integral(context), severity.split.text
-        if context.evaluator is None:
-            loads = rounds.read_rows(context, severity)
-        else:
-            sizes = rounds.round_sizes(self.budget, self.rounds, len(severity.features))
-            loads = rounds.run_rounds(context, severity, integral, sizes)
-        with context.progress("fitting the tail", None):
-            fit = fit_load(loads.X, loads.y, loads.weights, design_effect=loads.design_effect)
-            found = answer(integral, fit, loads.y.max(), context.rng("draws"))
-        review.check_answer(context, found, fit, loads, text)
-        review.check_cusp(context, severity.features, found, fit)
-        pool = integral.sample(context.rng("sample"))
-        variants = [
-            {"model": v.name, "censored": v.censored, "shape": v.shape, "weight": weight}
-            for v, weight in zip(fit.tails.variants, fit.tails.weights, strict=True)
-            if weight >= _SHOWN_WEIGHT
-        ]
-        details: dict[str, Any] = {
-            "load": text,
-            "largest_load": loads.y.max(),
-            "rounds": loads.rounds,
-            "variants": sorted(variants, key=lambda row: -row["weight"]),
-            "check": review.check_fit(context, fit, loads, text),
-            "sampling_density": review.densities(context, severity.features, found, loads, pool),
-        }
-        if loads.ratios is not None and loads.responses is not None:
-            seen = loads.responses if question.limit_state is None else loads.y
-            details["observed_curve"] = observed = exceedance_curve(seen, loads.ratios / len(seen))
-            if question.kind == "period":
-                observed["probability"] = question.stated(observed["probability"])
-        curve = {key: found.curve[key] for key in ("level", "probability")}
-        details["curve_band"] = {k: v for k, v in found.curve.items() if k not in curve}
-        covers = ["sampling", "fit", *[SHARED_SEEDS] * (loads.design_effect > 1)]
-        fields = {"interval_covers": covers, "curve": curve, "details": details}
-        return answer_to(question, found.value, found.interval, **fields)
+            each = self if reads_series(context) else self._for_each(len(members))
+            return systems.answer_by_members(context, each)
+        if aim := self.aim(context):
+            return fitting.from_peaks(context, shared_runs(context, aim))
+        return fitting.from_maxima(
+            context, int(min(self.budget, runs_left(context, None))), self.rounds
+        )
 
     @property
     def _without_scatter(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from windtail.core.protocols import Array
 from windtail.core.results.cautions import warn_all_failures, warn_of_a_cusp
 from windtail.numerics.extremes.conditional.load_fit import LoadFit
 from windtail.numerics.extremes.long_term.answer import BEYOND_REACH, Answer
+from windtail.numerics.extremes.long_term.integral import Fit
 from windtail.numerics.stats.intervals import TAIL
 from windtail.plugins.estimators.extreme_load.rounds import Loads
 
@@ -24,11 +25,16 @@ _CHECKED_COUNTS, _DISAGREEMENT = (10, 30, 100, 300), 3.5
 _OUTLYING = 1e-3
 # Tuned: the widest interval that is not doubtful: relative for a level, and in beta for a failure.
 _WIDEST_LEVEL, _WIDEST_BETA = 0.3, 2.0
+# Tuned on `bench_peaks.py`: the width of an interval falls as this power of the number of runs. It
+# is below a half, since more runs do not show the tail's shape far beyond them.
+_NARROWING = 0.27
+# Practical: the widths that advice is given for.
+_ROUND_WIDTHS = (0.5, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.02)
 # Practical: the bins of a histogram.
 _BINS = 16
 
 
-def check_fit(context: Context, fit: LoadFit, loads: Loads, text: str) -> dict[str, Any]:
+def check_fit(context: Context, fit: Fit, loads: Loads, text: str) -> dict[str, Any]:
     """The weighted share of runs above some high loads, beside what the fit expects of those runs.
 
     A `score` is their difference in standard errors. The largest runs are judged on their own.
@@ -37,7 +43,7 @@ def check_fit(context: Context, fit: LoadFit, loads: Loads, text: str) -> dict[s
     rows = slice(None, None, -(-n // _MOST_ROWS))
     y, weights = loads.y[rows], (loads.weights if loads.ratios is None else loads.ratios)[rows]
     shares, ordered = weights / (weights.sum() if loads.ratios is None else len(y)), np.sort(y)
-    load = fit.draws(context.rng("review"), _DRAWS, fit.tails.weights)(loads.X[rows])
+    load = fit.draws(context.rng("review"), _DRAWS, "best")(loads.X[rows])
 
     def expected(levels: Array) -> Array:
         return load.exceedance(levels[None, None]).mean(axis=0)[0]
@@ -69,10 +75,9 @@ def check_fit(context: Context, fit: LoadFit, loads: Loads, text: str) -> dict[s
     return table
 
 
-def check_answer(context: Context, found: Answer, fit: LoadFit, loads: Loads, text: str) -> None:
+def check_answer(context: Context, found: Answer, fit: Fit, loads: Loads, text: str) -> None:
     more = "Add runs" if context.evaluator is None else "Raise budget"
-    unsettled = [not variant.posterior.converged for variant in fit.tails.variants]
-    if fit.tails.weights @ unsettled > 0.5:
+    if not fit.converged:
         context.warn(
             "fit-not-converged",
             f"The fit of {text} did not converge, as happens when a load is clipped, coarsely "
@@ -143,12 +148,25 @@ def densities(
             "{} from {:.3g} to {:.3g}".format(name, *table["more_runs_between"])
             for name, table in tables.items()
         )
+        message = f"More runs would help most at {' and '.join(ranges)}, where the answer arises."
         context.warn(
-            "more-runs",
-            f"More runs would help most at {' and '.join(ranges)}, where the answer arises.",
-            doubtful=False,
+            "more-runs", message + _for_a_width(context, found, len(loads.y)), doubtful=False
         )
     return tables
+
+
+def _for_a_width(context: Context, found: Answer, runs: int) -> str:
+    wanted = runs_for_widths(found, runs) if context.question.probability is not None else {}
+    counts = (f"about {more:,} more for {width}" for width, more in wanted.items())
+    return f" To narrow the interval, add {', or '.join(counts)} of the level." if wanted else ""
+
+
+def runs_for_widths(found: Answer, runs: int) -> dict[str, int]:
+    """About how many more runs give each of the next two round widths of a level's interval."""
+    width = np.ptp(found.interval) / abs(found.value or np.inf)
+    goals = [goal for goal in _ROUND_WIDTHS if goal < 0.9 * width][:2]
+    more = (runs * ((width / goal) ** (1 / _NARROWING) - 1) for goal in goals)
+    return {f"{goal:.0%}": int(float(f"{n:.1g}")) for goal, n in zip(goals, more, strict=True)}
 
 
 def _check_range(

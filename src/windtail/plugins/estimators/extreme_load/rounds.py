@@ -9,7 +9,8 @@ import numpy as np
 
 from windtail.core.context import Context
 from windtail.core.data.outliers import check_for_outlying_runs
-from windtail.core.errors import StudyError
+from windtail.core.data.runs import Runs
+from windtail.core.errors import RunError, StudyError
 from windtail.core.protocols import Array
 from windtail.core.question.split import Split
 from windtail.numerics.extremes.conditional.load_fit import fit_load
@@ -43,55 +44,85 @@ class Loads:
     design_effect: float = 1.0
 
 
-def round_sizes(budget: int, rounds: int, features: int) -> list[int]:
-    """A pilot and larger equal rounds; fewer where the pilot would be too small to aim by."""
+def round_sizes(budget: int, rounds: int, features: int, in_hand: int = 0) -> list[int]:
+    """A pilot and larger equal rounds; fewer where the pilot would be too small to aim by.
+
+    Enough runs `in_hand` stand for the pilot.
+    """
     count = int(np.clip(budget // (2 * fewest_runs(features)), 1, rounds))
     pilot = max(_PILOT_SIZE * budget / count, 2 * fewest_runs(features)) if count > 1 else budget
+    if in_hand >= fewest_runs(features):
+        pilot = budget / count
     return np.diff(np.append(0, np.linspace(pilot, budget, count).round())).astype(int).tolist()
 
 
-def run_rounds(context: Context, severity: Severity, integral: Integral, sizes: list[int]) -> Loads:
-    aims, parts = None, []
+def run_rounds(
+    context: Context,
+    severity: Severity,
+    integral: Integral,
+    sizes: list[int],
+    in_hand: Loads | None,
+) -> Loads:
+    """The runs that end well, after any `in_hand`. Those have no `ratios`, so then none has."""
+    parts = [] if in_hand is None else [(in_hand.X, in_hand.y, in_hand.weights, in_hand.y)]
+    rng, aims = context.rng("in hand"), None
     with context.progress("runs", sum(sizes)) as advance:
         for number, n in enumerate(sizes):
-            rng = context.rng("round", number)
-            points, ratios = _design(integral, aims, n, rng)
-            values = context.evaluate(points, advance=advance)
-            responses = context.response(values)
-            check_for_outlying_runs(context, values)
-            load = severity.split.finite_load(values)
-            if number == 0:
-                _require_scatter(severity.split, load, repeats=True)
-            rng.standard_normal(n)  # Unused, but stored runs depend on the order of the draws.
-            parts.append((severity.sites(values, n), load, ratios, responses))
-            X, y, ratios, responses = (np.concatenate(part) for part in zip(*parts, strict=True))
-            if number + 1 < len(sizes):
+            if parts and len(y := np.concatenate([part[1] for part in parts])) >= _fewest(severity):
+                X = np.concatenate([part[0] for part in parts])
                 fit = fit_load(X, y, np.ones(len(y)), interim=True)
-                aims = integral.shares(fit.draws(rng, _AIMING_DRAWS, fit.tails.both), rng)
-    return Loads(X, y, np.ones(len(y)), ratios, responses, tuple(sizes))
+                aims = integral.shares(fit.draws(rng, _AIMING_DRAWS, "both"), rng)
+            rng = context.rng("round", number)
+            repeats = _REPEATS if not parts else 0
+            points, ratios = _design(integral, aims, n, repeats, rng)
+            values = context.evaluate(points, advance=advance)
+            sound = ~np.isnan(responses := context.response(values))
+            values = {name: column[sound] for name, column in values.items()}
+            rng.standard_normal(n)  # Unused, but stored runs depend on the order of the draws.
+            if sound.any():
+                check_for_outlying_runs(context, values)
+                load = severity.split.finite_load(values)
+                if not parts:
+                    require_scatter(severity.split, load, repeats=bool(sound.all()))
+                parts.append(
+                    (severity.sites(values, len(load)), load, ratios[sound], responses[sound])
+                )
+    if sum(len(part[1]) for part in parts) < _fewest(severity):
+        assert context.evaluator is not None
+        raise RunError(
+            f"too many runs failed to fit the rest; for one, {context.evaluator.failures[0]}"
+        )
+    X, y, ratios, responses = (np.concatenate(part) for part in zip(*parts, strict=True))
+    if in_hand is None:
+        return Loads(X, y, np.ones(len(y)), ratios, responses, tuple(sizes))
+    weights = np.append(in_hand.weights / in_hand.design_effect, np.ones(len(y) - len(in_hand.y)))
+    return Loads(X, y, weights, rounds=tuple(sizes))
 
 
-def read_rows(context: Context, severity: Severity) -> Loads:
-    data = context.data
-    assert data is not None
+def _fewest(severity: Severity) -> int:
+    return fewest_runs(len(severity.features))
+
+
+def read_rows(context: Context, severity: Severity, data: Runs) -> Loads:
+    if absent := [name for name in severity.features if name not in data.columns]:
+        raise StudyError(f"the model takes {absent[0]}, so the runs in [data] need its column too")
     constants = {name: np.full(len(data), v) for name, v in context.inputs.constants.items()}
     values = constants | data.columns
     weights = np.ones(len(data)) if data.weights is None else data.weights
     kept = weights > 0
     X, y = severity.sites(values, len(data))[kept], severity.split.finite_load(values)[kept]
-    _require_scatter(severity.split, y, repeats=False)
+    require_scatter(severity.split, y, repeats=False)
     weights = weights[kept] * effective_size(weights) / weights.sum()
     return Loads(X, y, weights, design_effect=data.design_effect)
 
 
 def _design(
-    integral: Integral, aims: Shares | None, n: int, rng: np.random.Generator
+    integral: Integral, aims: Shares | None, n: int, repeats: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """A round's points, and the ratio of the inputs' density to the round's at each.
 
-    The pilot's last few points repeat its first, with new seeds, to show that the seed matters.
+    The last `repeats` points are the first again, with new seeds, to show that the seed matters.
     """
-    repeats = _REPEATS if aims is None else 0
     points = rng.standard_normal((n - repeats, integral.dimension))
     ratios = np.ones(n - repeats)
     natural, exploring, aimed = _AIMED if aims else _PILOT
@@ -106,7 +137,7 @@ def _design(
     return np.vstack([points, points[:repeats]]), np.append(ratios, ratios[:repeats])
 
 
-def _require_scatter(split: Split, y: Array, repeats: bool) -> None:
+def require_scatter(split: Split, y: Array, repeats: bool) -> None:
     if np.ptp(y) <= 1e-12 * np.abs(y).max():
         raise StudyError(
             f"{split.text} is constant, {y[0]:g} in all {len(y):,} runs, so there is no tail to "

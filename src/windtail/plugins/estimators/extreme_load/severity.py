@@ -39,7 +39,7 @@ class Severity:
                 "the question names only inputs, so there is no load to fit. Name an output of the "
                 'model or a column of the data, or use "monte-carlo"'
             )
-        whole = outputs if question.limit_state is None else ()
+        whole = outputs if question.limit_state is None and not reads_series(context) else ()
         self.split = Split.solving(context, _subject(context), set(question.names) - outputs, whole)
         wanted = [name for name in inputs.variables if name in (*seen, *self.split.part.names)]
         self.features = tuple(name for name in wanted if inputs.variables[name].normals == 1)
@@ -95,6 +95,13 @@ class Severity:
                 "max(), or truncate those inputs"
             )
         return self.sites(values, n), gain, offset
+
+
+def reads_series(context: Context) -> bool:
+    """Whether the question is about series, and no surrogate stands for their largest values."""
+    outputs = [name for name in context.question.names if name not in context.inputs]
+    on_series = bool(outputs) and set(outputs) <= set(context.question.series)
+    return on_series and context.evaluator is context.true_model
 
 
 def _refuse_fields(context: Context, names: tuple[str, ...]) -> None:

@@ -1,4 +1,4 @@
-"""A failure of several inequalities over a period: each is answered on its own.
+"""A failure of several inequalities, over a period or on series: each is answered on its own.
 
 The fits say nothing of how the loads occur together, so the interval holds every dependence: a
 union lies between its likeliest member and their sum, and an intersection below its rarest.
@@ -14,15 +14,16 @@ from windtail.core.question.expression import Expression
 from windtail.core.question.limit_state import LimitState, System
 from windtail.core.results.answers import answer_to, ends_of
 from windtail.core.results.result import Result
+from windtail.plugins.estimators.extreme_load.severity import reads_series
 
 # Tuned by judgement: dependence that could change pf by more than this factor puts it in doubt.
 _TOLERATED_FACTOR = 2.0
 
 
 def members(context: Context) -> dict[str, Context]:
-    """A context for each inequality, by its text; none unless a period's failure has several."""
+    """A context for each inequality, by its text; none unless the failure has several."""
     question = context.question
-    if question.kind != "period" or question.limit_state is None:
+    if question.limit_state is None or not (question.kind == "period" or reads_series(context)):
         return {}
     found = {}
     for branch in question.limit_state.branches:

@@ -1,5 +1,7 @@
 """The input that is binned: its edges, their probabilities, and the points or rows within them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -7,6 +9,7 @@ from windtail.core.context import Context
 from windtail.core.errors import StudyError, unknown
 from windtail.core.inputs.jumps import jumps_of, score_below
 from windtail.core.protocols import Array
+from windtail.numerics.stats.bins import filled
 from windtail.numerics.stats.normal import normal_mass, normal_score
 
 # Cited: Choe, Pan and Byon take bins of 1 m/s, which makes 22 from cut-in to cut-out.
@@ -48,7 +51,7 @@ class Axis:
         scores = np.concatenate([[-np.inf], self.scores(edges), [np.inf]])
         return normal_mass(scores[:-1], scores[1:])
 
-    def edges_for_model(self, probability: float | None) -> Array:
+    def edges_for_model(self, probability: float | None, count: int = BINS) -> Array:
         """Bins of equal width, out to where the input is far rarer than the answer.
 
         The outer two are open, so that no probability is left out. An input with a few discrete
@@ -57,15 +60,15 @@ class Axis:
         if len(settings := self._discrete_values()):
             return np.r_[settings[0], (settings[1:] + settings[:-1]) / 2, settings[-1]]
         reach = -ndtri(max((probability or _SMALL_PF) / _RARER, 1e-15))
-        ends, support = self.distribution.from_normal(np.array([-reach, reach])), self._support()
+        ends, support = self.distribution.from_normal(np.array([-reach, reach])), self.support()
         low, high = np.where(np.abs(support - ends) < np.ptp(ends) / BINS, support, ends)
-        edges = np.linspace(low, high, BINS + 1)
+        edges = np.linspace(low, high, count + 1)
         edges[[0, -1]] = support
         return edges
 
     def edges_for_data(self, x: Array) -> Array:
         """A bin around each setting of a designed set of runs; else bins with enough rows."""
-        low, high = self._support()
+        low, high = self.support()
         x = np.sort(x[(low <= x) & (x <= high)])
         settings = np.unique(x)
         if len(settings) < 2:
@@ -78,7 +81,7 @@ class Axis:
             first, last = 2 * x[0] - inner[0], 2 * x[-1] - inner[-1]
         else:
             count = int(np.clip(len(x) // _ROWS_A_BIN, 1, BINS))
-            inner = _filled(np.linspace(x[0], x[-1], count + 1)[1:-1], x)
+            inner = filled(np.linspace(x[0], x[-1], count + 1)[1:-1], x, _ROWS_A_BIN)
             slack = (x[-1] - x[0]) / count / 2
             first = low if x[0] - slack <= low else x[0]
             last = high if x[-1] + slack >= high else x[-1]
@@ -111,7 +114,7 @@ class Axis:
             return axes[self.inputs.columns[self.name]]
         return self.scores(self.inputs.from_normal(axes)[self.name])
 
-    def _support(self) -> Array:
+    def support(self) -> Array:
         with np.errstate(all="ignore"):
             ends = self.distribution.from_normal(np.array([-np.inf, np.inf]))
         rounded = np.array([float(f"{end:.12g}") for end in ends])
@@ -164,14 +167,21 @@ def _warn_if_lopsided(context: Context, name: str, edges: Array, x: Array, index
         )
 
 
-def _filled(inner: Array, x: Array) -> Array:
-    """Those of the `inner` edges that leave enough of the ascending `x` in every bin."""
-    kept, used = [], 0
-    for edge, below in zip(inner, np.searchsorted(x, inner, side="right"), strict=True):
-        if min(below - used, len(x) - below) >= _ROWS_A_BIN:
-            kept.append(edge)
-            used = below
-    return np.array(kept)
+def check_edges(edges: Sequence[float] | None) -> None:
+    if edges is not None and (len(edges) < 2 or not np.all(np.diff(edges) > 0)):
+        raise StudyError("edges must be two or more numbers, each above the one before")
+
+
+def first_input(context: Context) -> str | None:
+    """The first random input that is one number a run, depends on no other, and the runs have."""
+    inputs, data = context.inputs, context.plain_data
+    known = (
+        data.columns
+        if data
+        else inputs.ancestry(context.evaluator.takes if context.evaluator else ())
+    )
+    suited = (name for name, v in inputs.variables.items() if not v.is_field and name in known)
+    return next((name for name in suited if inputs.ancestry([name]) == (name,)), None)
 
 
 def _chosen(context: Context, by: str | None) -> str:

@@ -1,0 +1,46 @@
+"""What a result says of the runs behind it, for the table of design loads and the report."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from windtail.core.data.runs import Runs
+from windtail.core.protocols import Array
+
+# Practical: the most runs that a plot of their extremes shows, besides the largest.
+_MOST_POINTS = 2000
+
+
+def extremes(name: str, loads: Array, by: str | None, runs: Runs) -> dict[str, Any]:
+    """Each run's load against the input `by`, or against its number."""
+    x = np.arange(1.0, len(runs) + 1) if by is None else runs.columns[by]
+    shown = np.argsort(-loads)[:: -(-len(loads) // _MOST_POINTS)]
+    return {"extremes": {"name": name, "by": by or "run", "x": x[shown], "load": loads[shown]}}
+
+
+def governing(runs: Runs, run: int, series: Sequence[str], sign: float = 1.0) -> dict[str, Any]:
+    """A run's name and, if the question is about one series, its worst instant and its trace.
+
+    `sign` turns the trace back the way that the study wrote it.
+    """
+    labels = runs.labels or [
+        f"row {row + 1}" for row in (range(len(runs)) if runs.rows is None else runs.rows)
+    ]
+    if len(series) != 1:
+        return {"governing": {"file": labels[run], "time": None}}
+    trace = runs.traces[series[0]][run]
+    lows = trace.lows.astype(float)
+    starts = np.arange(len(lows)) * len(trace.highs) // len(lows)
+    highs = np.maximum.reduceat(trace.highs, starts).astype(float)
+    drawn = {
+        "name": series[0].partition("(")[2][:-1],
+        "time": trace.start + trace.duration * (np.arange(len(lows)) + 0.5) / len(lows),
+        "worst": sign * highs,
+        "mildest": sign * lows,
+    }
+    return {
+        "governing": {"file": labels[run], "time": trace.time},
+        "companions": trace.companions,
+        "trace": drawn,
+    }

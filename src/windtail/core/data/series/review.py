@@ -1,0 +1,76 @@
+"""Faults that show only when many runs are set side by side. The rules are our own."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from windtail.core.data.series.trace import Trace
+from windtail.core.errors import shorten
+from windtail.core.results.cautions import Caution
+
+# Practical: a message names so many runs.
+_LISTED = 5
+# Tuned by judgement: a run is cut into so many parts. Its start is in doubt if, over all runs, the
+# first part passes the others' extremes by so many times as much as any other part does.
+_PARTS, _TIMES = 20, 2.0
+# Tuned by judgement: the least such excess, in standard deviations: in all, and in one run.
+_LEAST_SUM, _LEAST_EXCESS = 2.5, 0.75
+
+
+def listed(labels: Sequence[str]) -> str:
+    more = f" and {len(labels) - _LISTED:,} more" if len(labels) > _LISTED else ""
+    return ", ".join(labels[:_LISTED]) + more
+
+
+def odd_ones(values: Sequence[Hashable]) -> tuple[Hashable, list[int]]:
+    """The commonest value, and the places of the others."""
+    usual = Counter(values).most_common(1)[0][0]
+    return usual, [i for i, value in enumerate(values) if value != usual]
+
+
+def copies(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iterator[Caution]:
+    """Runs with the same series, unless that is constant."""
+    alike = defaultdict(list)
+    for trace, label in zip(traces, labels, strict=True):
+        if trace.upcrossings > 1:
+            alike[hash(trace.highs.tobytes())].append(label)
+    if groups := [" and ".join(group[:2]) for group in alike.values() if len(group) > 1]:
+        message = (
+            f"Some runs have the same {shorten(name)} from start to end: {listed(groups)}. All "
+            "were used, so the interval is too narrow. Remove the copies, or look for a wind file "
+            "or a seed that was used twice."
+        )
+        yield Caution("identical-runs", message, True)
+
+
+def start_up(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iterator[Caution]:
+    """Runs that begin with values beyond all their later ones, more than chance explains."""
+    excess = np.array([_excess(trace) for trace in traces])
+    totals, first = excess.sum(axis=0), excess[:, 0]
+    if totals[0] > max(_TIMES * totals[1:].max(), _LEAST_SUM) and first.max() > _LEAST_EXCESS:
+        worst = [i for i in np.argsort(-first) if first[i] > _LEAST_EXCESS]
+        trace = traces[worst[0]]
+        message = (
+            f"{shorten(name)} is far more extreme before time "
+            f"{trace.start + trace.duration / _PARTS:g} than later, in "
+            f"{listed([labels[i] for i in worst])}. That looks like the simulator's start-up, and "
+            "it was used. Leave it out with `skip`."
+        )
+        yield Caution("start-up-transient", message, True)
+
+
+def _excess(trace: Trace) -> np.ndarray:
+    """By how much each part passes all the others, upward and downward, in their scatter."""
+    excess = np.zeros(_PARTS)
+    if len(trace.lows) < 2 * _PARTS:
+        return excess
+    later = [values[len(values) // _PARTS :].astype(float) for values in (trace.highs, trace.lows)]
+    scatter = max(
+        later[0].std(), later[1].std(), min(trace.std, (later[0].max() - later[1].min()) / 6)
+    )
+    for values in (trace.highs, -trace.lows) if scatter else ():
+        parts = np.maximum.reduceat(values, np.arange(_PARTS) * len(values) // _PARTS)
+        second, top = np.argsort(parts)[-2:]
+        excess[top] += (parts[top] - parts[second]) / scatter
+    return excess

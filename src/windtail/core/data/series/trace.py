@@ -1,0 +1,74 @@
+"""What is kept of one series of one run, so that thousands of runs fit in memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from windtail.core.protocols import Array
+
+if TYPE_CHECKING:
+    from windtail.numerics.fatigue.rainflow import Cycles
+
+# Practical: the equal pieces of a run whose largest values are kept, and those whose smallest are.
+# Many numbers of blocks divide them evenly.
+_HIGHS, _LOWS = 600, 120
+# Tuned by judgement: the S-N slope, that of steel, at which a step's coarseness is judged.
+_SLOPE = 4
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The series is turned so that larger is worse. Times are seconds on the run's own clock."""
+
+    highs: Array
+    lows: Array
+    start: float
+    duration: float
+    """From the first value to the last."""
+    std: float
+    upcrossings: int
+    """Of its mean."""
+    time: float
+    """Of its largest value."""
+    companions: Mapping[str, float]
+    """The other channels at that instant."""
+    cycles: "Cycles | None" = None
+    """Its rainflow cycles in single precision, if fatigue is asked about."""
+    coarseness: float = 0.0
+    """About the share of its equivalent load that is lost between its steps."""
+
+
+def trace_of(series: Array, start: float, step: float, companions: Mapping[str, float]) -> Trace:
+    above = series > series.mean()
+    return Trace(
+        highs=_by_piece(np.maximum, series, _HIGHS),
+        lows=_by_piece(np.minimum, series, _LOWS),
+        start=start,
+        duration=step * (len(series) - 1),
+        std=float(series.std()),
+        upcrossings=int(np.count_nonzero(above[1:] > above[:-1])),
+        time=start + step * int(series.argmax()),
+        companions=companions,
+    )
+
+
+def kept_cycles(series: Array, with_means: bool) -> tuple["Cycles", float]:
+    """A trace's `cycles` and `coarseness`.
+
+    A sampled wave misses its crest by an amount that grows as the square of the step. So using
+    every second value loses three times as much again as the series itself has lost.
+    """
+    from windtail.numerics.fatigue.rainflow import Cycles, count_cycles, equivalent_range
+
+    (ranges, means, counts), halved = count_cycles(series), count_cycles(series[::2])
+    whole = equivalent_range(ranges, counts, _SLOPE, 1)
+    lost = 1 - equivalent_range(halved.ranges, halved.counts, _SLOPE, 1) / whole if whole else 0.0
+    kept = (ranges, means if with_means else means[:0], counts)
+    return Cycles(*(values.astype(np.float32) for values in kept)), lost / 3
+
+
+def _by_piece(extreme: np.ufunc, series: Array, pieces: int) -> Array:
+    pieces = min(pieces, len(series))
+    return extreme.reduceat(series, np.arange(pieces) * len(series) // pieces).astype(np.float32)

@@ -1,0 +1,117 @@
+"""An evaluator whose outputs are worked out from the model's, which may be time series."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from windtail.core.data.series.reducer import Reduced, Reducer
+from windtail.core.errors import RunError, StudyError, show_run
+from windtail.core.execution.attempts import rows_of
+from windtail.core.execution.evaluator import Evaluator
+from windtail.core.execution.model import Model
+from windtail.core.execution.streams import draw_seeds
+from windtail.core.protocols import TIME_STEP, Array, Values
+
+# Practical: the runs whose series are in memory at once.
+_AT_ONCE = 512
+
+Seeds = Array | np.random.Generator
+Advance = Callable[[int], None]
+
+
+class ReducingEvaluator(Evaluator):
+    """Its outputs are the `reducer`'s quantities. The store holds the model's own.
+
+    `step` is the seconds between a series' values, unless each run gives them.
+    """
+
+    def __init__(
+        self, model: Model, inputs: Sequence[str], reducer: Reducer, step: float | None, **rest: Any
+    ) -> None:
+        own = [name for name in reducer.needs if name not in inputs]
+        timed = [TIME_STEP] * (TIME_STEP in (model.outputs or ()))
+        super().__init__(model, inputs, [*own, *timed], **rest)
+        self.reducer, self.step = reducer, step
+        self.outputs = tuple(reducer.quantities)
+        self.takes = tuple(name for name in inputs if name in (*self.takes, *reducer.needs))
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return self.reducer.units(self.model.units)
+
+    def run(
+        self, values: Values, n: int, seeds: Seeds, advance: Advance = lambda runs: None
+    ) -> Values:
+        if n == 0:
+            return {name: np.empty(0) for name in self.outputs}
+        parts = [self._columns(own) for own in self._pieces_of(values, n, seeds, advance)]
+        return {name: np.concatenate([part[name] for part in parts]) for name in self.outputs}
+
+    def unreduced(self, values: Values, n: int, seeds: Seeds) -> Values:
+        """The model's own outputs."""
+        return super().run(values, n, seeds)
+
+    def traced(self, values: Values, seeds: Array, advance: Advance) -> Iterator[Reduced | None]:
+        """Each run on its own, with its traces; None for one that failed."""
+        for own in self._pieces_of(values, len(seeds), seeds, advance):
+            sound = self._sound(own)
+            for row in range(len(sound)):
+                run = rows_of(own, np.array([row]))
+                yield self._traces(run) if sound[row] else None
+
+    def _pieces_of(
+        self, values: Values, n: int, seeds: Seeds, advance: Advance
+    ) -> Iterator[Values]:
+        """The inputs, seeds and own outputs of some runs at a time. A plan needs all at once."""
+        self.afford(n)
+        if isinstance(seeds, np.random.Generator):
+            seeds = draw_seeds(seeds, n) if self.stochastic else np.zeros(n, int)
+        has_series = self.step is not None or TIME_STEP in self._wanted
+        size = _AT_ONCE if has_series and not self.model.external else n
+        for rows in np.split(np.arange(n), range(size, n, size)):
+            given = rows_of({name: values[name] for name in self.takes}, rows)
+            own = super().run(given, len(rows), np.asarray(seeds)[rows], advance)
+            yield given | own | ({"seed": np.asarray(seeds)[rows]} if self.stochastic else {})
+
+    def _sound(self, own: Values) -> Array:
+        """Which runs have not failed."""
+        finite = [
+            np.isfinite(column).reshape(len(column), -1).all(axis=1) for column in own.values()
+        ]
+        return np.all(finite, axis=0)
+
+    def _columns(self, own: Values) -> Values:
+        if not (sound := self._sound(own)).any():  # A failed run's shape says nothing.
+            return {name: np.full(len(sound), np.nan) for name in self.outputs}
+        columns = self.reducer.columns(own)
+        for name, column in columns.items():
+            failed = sound & ~np.isfinite(column).reshape(len(column), -1).all(axis=1)
+            if failed.any():
+                run = show_run(self._described(own), int(failed.argmax()))
+                self.fail(int(failed.sum()), f"{name} is not finite for the run with {run}")
+                sound &= ~failed
+        return {name: np.where(sound, column.T, np.nan).T for name, column in columns.items()}
+
+    def _traces(self, run: Values) -> Reduced | None:
+        if not all(np.isfinite(column).all() for column in self._columns(run).values()):
+            return None
+        step = float(run[TIME_STEP][0]) if TIME_STEP in run else self.step
+        if step is None and self.reducer.subjects:
+            raise StudyError("the model's series have no time step; give it as `step` in [model]")
+        series = {name: column[0] for name, column in run.items() if column.ndim > 1}
+        try:
+            return self.reducer.reduce(
+                run, 0.0, step or 1.0, lambda _, row: _at_row(series, row, self._wanted)
+            )
+        except StudyError as error:
+            raise RunError(
+                f"{error}, in the run with {show_run(self._described(run), 0)}"
+            ) from None
+
+    def _described(self, own: Values) -> Values:
+        return {name: own[name] for name in (*self.takes, "seed") if name in own}
+
+
+def _at_row(series: Values, row: int, names: Sequence[str]) -> dict[str, float]:
+    return {name: float(v[row]) for name, v in series.items() if name in names and row < len(v)}

@@ -1,0 +1,129 @@
+"""The `characteristic` estimator: the rules of thumb that stand beside an extrapolation.
+
+They are the rules that wetb 0.1.33 applies in `get_DLB_extreme_loads`, and says are those of IEC
+61400-1. The standard itself was not seen, so no factor is built in.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from windtail.core.context import Context
+from windtail.core.data.axis import check_edges, first_input
+from windtail.core.data.series import describe
+from windtail.core.errors import StudyError, unknown
+from windtail.core.execution.campaign import Aim, Finished
+from windtail.core.protocols import Array, Takes
+from windtail.core.results.result import Result
+from windtail.numerics.stats.bins import bin_of, edges_about
+from windtail.training.campaign import budget_for, shared_runs
+
+# Derived: each rule, from a bin's loads in descending order. The upper half of five is two.
+_RULES: dict[str, Callable[[Array], float]] = {
+    "mean": np.mean,
+    "upper-half": lambda loads: np.mean(loads[: max(len(loads) // 2, 1)]),
+    "max": lambda loads: loads[0],
+}
+
+
+class Characteristic:
+    """A rule of thumb on the runs' extremes in each bin, for the worst bin. It has no interval.
+
+    by: the input or column that is binned; by default the first input that the runs have.
+    edges: the bins' edges; by default there is a bin for each value that was run.
+    rule: the "mean" of a bin's extremes, that of their "upper-half", or their "max".
+    factor: multiplies the result, as 1.35 does the mean in load case 1.1.
+    """
+
+    takes = Takes(
+        questions=("characteristic", "response"),
+        data=True,
+        sampler=False,
+        failed_runs=True,
+        series=True,
+        data_and_model=True,
+    )
+
+    def __init__(
+        self,
+        by: str | None = None,
+        edges: list[float] | None = None,
+        rule: Literal["mean", "upper-half", "max"] = "mean",
+        factor: Annotated[float, Field(gt=0)] = 1.0,
+    ) -> None:
+        check_edges(edges)
+        self.by, self.edges, self.rule, self.factor = by, edges, rule, factor
+        self.needs = [by] if by else []
+
+    def aim(self, context: Context) -> Aim:
+        return Aim(by=self.by, edges=self.edges)
+
+    def cost(self, context: Context) -> int:
+        return budget_for(context.campaign.aims or [self.aim(context)])
+
+    def check(self, context: Context) -> None:
+        data, inputs = context.plain_data, context.inputs
+        if context.evaluator is not context.true_model:
+            raise StudyError("it takes the runs as they are, so remove the surrogate")
+        if self.by and self.by not in (known := data.columns if data else inputs.variables):
+            raise StudyError(f"by: {unknown('column' if data else 'random input', self.by, known)}")
+        if self.edges and not (self.by or first_input(context)):
+            raise StudyError('say which column the edges are of, as in by = "wind"')
+        had = [*data.columns] if data else context.true_model.takes if context.true_model else ()
+        random = inputs.ancestry(context.question.names)
+        if absent := [name for name in random if name not in had]:
+            raise StudyError(f"the runs have no value of the random {absent[0]}; take it out")
+
+    def run(self, context: Context) -> Result:
+        finished, question = shared_runs(context, self.aim(context)), context.question
+        runs, by = finished.runs, self.by or first_input(context)
+        constants = {name: np.full(len(runs), v) for name, v in context.inputs.constants.items()}
+        loads = context.response(runs.columns | constants)
+        edges, index = self._bins(context, finished, by)
+        members = {k: np.flatnonzero(index == k) for k in np.unique(index[index >= 0]).tolist()}
+        values = {k: _RULES[self.rule](np.sort(loads[rows])[::-1]) for k, rows in members.items()}
+        worst = max(values, key=lambda k: values[k])
+        details: dict[str, Any] = {"rule": self.rule, "factor": self.factor, "by": by}
+        details["by_bin"] = [
+            {"low": edges[k], "high": edges[k + 1], "runs": len(rows), "value": values[k]}
+            for k, rows in members.items()
+        ]
+        run = int(members[worst][loads[members[worst]].argmax()])
+        sign = -1.0 if any(name.startswith("smallest") for name in question.series) else 1.0
+        details |= describe.governing(runs, run, question.series, sign)
+        details["governing"] |= {"bin": edges[worst : worst + 2], "value": loads[run]}
+        details |= describe.extremes(question.expression.source, loads, by, runs)
+        if values[worst] < 0 and self.factor != 1:
+            context.warn(
+                "negative-load",
+                f"The worst bin's value, {values[worst]:.5g}, is below zero, so the factor makes "
+                'it milder. For the other direction, write it as in response = "-flap".',
+            )
+        return Result(level=self.factor * values[worst], details=details)
+
+    def _bins(self, context: Context, finished: Finished, by: str | None) -> tuple[Array, Array]:
+        if by is None:
+            context.warn(
+                "one-bin",
+                'No input is binned, so the rule is applied to all runs at once. Give by = "wind", '
+                "or the like, unless they are all at one condition.",
+                doubtful=self.rule != "max",
+            )
+            return np.array([-np.inf, np.inf]), np.zeros(len(finished.runs), int)
+        x = finished.runs.columns[by]
+        placed = finished.edges if by == finished.by else None
+        edges = np.array(self.edges) if self.edges else edges_about(x) if placed is None else placed
+        if (outside := (index := bin_of(x, edges)) < 0).all():
+            raise StudyError(
+                f"no run lies within the edges: {by} is from {x.min():g} to {x.max():g}"
+            )
+        if outside.any():
+            context.warn(
+                "rows-outside-edges",
+                f"{outside.sum():,} of {len(x):,} runs were left out, because their {by} is "
+                "outside the edges. Widen those to use them.",
+                doubtful=False,
+            )
+        return edges, index

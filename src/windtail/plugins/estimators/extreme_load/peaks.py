@@ -1,0 +1,157 @@
+"""`extreme-load` on time series: the fit to the peaks within each run, and where to add runs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from windtail.core.context import Context
+from windtail.core.data.runs import Runs
+from windtail.core.data.seeds import SHARED_SEEDS
+from windtail.core.data.series import describe
+from windtail.core.errors import StudyError
+from windtail.core.protocols import Array, Values
+from windtail.numerics.extremes.long_term.integral import Grid
+from windtail.numerics.extremes.long_term.pool import NO_INPUTS, Pool
+from windtail.numerics.extremes.within_runs.fit import MISFIT, PeakFit, fit_peaks
+from windtail.numerics.stats.bins import nearest_weights
+from windtail.numerics.stats.exceedance import exceedance_curve
+from windtail.numerics.stats.weights import effective_size
+from windtail.plugins.estimators.extreme_load.rounds import Loads, require_scatter
+from windtail.plugins.estimators.extreme_load.severity import Severity
+
+# Tuned by judgement: the runs that the fit needs for no input, and for each one.
+_FEWEST_RUNS, _RUNS_AN_INPUT = 3, 8
+# Tuned by judgement: a run with fewer values, or fewer cycles, has too few peaks to fit.
+_FEWEST_VALUES, _FEWEST_CYCLES = 16, 4
+# Tuned: the draws of the fit that aim a round, and the share of the runs that stays spread out,
+# since every run tells of the shape that all share.
+_AIMING_DRAWS, _EXPLORING = 24, 0.4
+# Tuned by judgement: a failure's runs are aimed at the load that a block passes this rarely.
+_FAILURE_RARITY = 1e-6
+# Tuned by judgement: runs that are worth fewer independent ones leave the answer in doubt.
+_FEWEST_INDEPENDENT = 5
+
+
+def fewest_runs(features: int) -> int:
+    return _FEWEST_RUNS + _RUNS_AN_INPUT * features
+
+
+def fit_runs(context: Context, severity: Severity, runs: Runs) -> tuple[PeakFit, Loads]:
+    """The fit for a block of one run, and the runs' own largest values."""
+    name, features = severity.split.part.names[0], len(severity.features)
+    weights = np.ones(len(runs)) if runs.weights is None else runs.weights
+    if (count := np.count_nonzero(weights)) < fewest_runs(features):
+        raise StudyError(
+            f"{count} runs are too few: the fit needs at least {fewest_runs(features)}"
+        )
+    kept = np.flatnonzero(weights)
+    X, y = severity.sites(runs.columns, len(runs))[kept], severity.split.load(runs.columns)[kept]
+    require_scatter(severity.split, y, repeats=False)
+    traces = [runs.traces[name][i] for i in kept.tolist()]
+    pieces = min(len(trace.highs) for trace in traces)
+    highs, cycles = (
+        np.array([t.highs[:pieces] for t in traces]),
+        np.mean([t.upcrossings for t in traces]),
+    )
+    if pieces < _FEWEST_VALUES or cycles < _FEWEST_CYCLES:
+        raise StudyError(
+            f"a run has about {cycles:.0f} cycles, too few to fit their peaks. Make longer runs, "
+            f'or ask about "{name}", one number a run'
+        )
+    weights = weights[kept] * effective_size(weights) / weights.sum()
+    fit = fit_peaks(X, highs, float(cycles), weights)
+    return fit, Loads(X, y, weights, design_effect=fit.posterior.across)
+
+
+def for_block(context: Context, fit: PeakFit, runs: Runs) -> PeakFit:
+    duration = next(iter(runs.traces.values()))[0].duration
+    return replace(fit, runs_a_block=(context.question.block or duration) / duration)
+
+
+def wanted_shares(context: Context, runs: Runs, candidates: Values, pool: Pool) -> Array:
+    """Where this question would have runs: about where its rare loads come from."""
+    severity = Severity(context)
+    if len(runs) < fewest_runs(len(severity.features)) or not severity.features:
+        return pool.exploring
+    fit, shape = fit_runs(context, severity, runs)[0], (1, len(pool))
+    sites = severity.sites(candidates, len(pool))
+    grid = Grid(NO_INPUTS, pool, sites, np.ones(shape), np.zeros(shape), np.asarray)
+    load = fit.draws(context.rng("aim", len(runs)), _AIMING_DRAWS)(sites)
+    levels = grid.level(load, context.question.probability or _FAILURE_RARITY)
+    return _EXPLORING * pool.exploring + (1 - _EXPLORING) * pool.widened(
+        grid.shares(load, levels)[1]
+    )
+
+
+def check_peaks(context: Context, fit: PeakFit, runs: int, text: str) -> None:
+    if abs(fit.misfit) > MISFIT:
+        many = "more" if fit.misfit > 0 else "fewer"
+        context.warn(
+            "fit-disagrees",
+            f"The runs have far {many} high peaks of {text} than the fit expects, at any "
+            "threshold. Look for a rare regime, a limit on the load, or an input that is missing "
+            "from [inputs].",
+        )
+    if (worth := runs / fit.posterior.across) < runs:
+        context.warn(
+            SHARED_SEEDS,
+            f"The {runs:,} runs have their peaks at the same times, as with shared seeds, and say "
+            f"as much as about {worth:,.0f} independent ones. The interval allows for that. In "
+            "further runs, give each a seed of its own.",
+            doubtful=worth < _FEWEST_INDEPENDENT,
+        )
+
+
+def details_of(
+    context: Context, severity: Severity, fit: PeakFit, runs: Runs, sample: tuple[Array, Array]
+) -> dict[str, Any]:
+    """`sample` holds sites that stand for the inputs, and their probabilities."""
+    split, name = severity.split, severity.split.part.names[0]
+    loads, by = split.load(runs.columns), next(iter(severity.features), None)
+    details = describe.governing(runs, int(loads.argmax()), [name], split.sign)
+    question, constants = context.question, context.inputs.constants
+    if question.limit_state is None and set(split.exact) <= set(constants):
+        values = runs.columns | {key: np.full(len(runs), v) for key, v in constants.items()}
+        details |= describe.extremes(
+            question.expression.source, question.response(values), by, runs
+        )
+    else:
+        details |= describe.extremes(name, split.sign * loads, by, runs)
+    details["peaks"] = {
+        "runs": len(runs),
+        "blocks_a_run": fit.blocks,
+        "fitted": fit.peaks,
+        "censored": fit.censored,
+        "design_effect": fit.posterior.within * fit.posterior.across,
+        "misfit": fit.misfit,
+    }
+    if observed := _observed_curve(context, severity, fit, runs, sample):
+        details["observed_curve"] = observed
+    return details
+
+
+def _observed_curve(
+    context: Context, severity: Severity, fit: PeakFit, runs: Runs, sample: tuple[Array, Array]
+) -> dict[str, Any] | None:
+    """The peaks themselves, each run weighted by the probability of the inputs nearest to it."""
+    split, question, constants = severity.split, context.question, context.inputs.constants
+    if question.limit_state is None and not set(split.exact) <= set(constants):
+        return None
+    weights = np.full(len(runs), 1 / len(runs))
+    if severity.features:
+        weights = nearest_weights(severity.sites(runs.columns, len(runs)), *sample)
+    traces = runs.traces[split.part.names[0]]
+    starts = [np.arange(fit.blocks) * len(trace.highs) // fit.blocks for trace in traces]
+    peaks = np.array([np.maximum.reduceat(t.highs, s) for t, s in zip(traces, starts, strict=True)])
+    values = peaks.ravel().astype(float)
+    if question.limit_state is None:
+        gain, offset = split.line({name: np.array([v]) for name, v in constants.items()}, 1)
+        values = gain * values + offset
+    curve = exceedance_curve(values, np.repeat(weights, fit.blocks) / fit.blocks)
+    # A count of peaks is a block's probability only where a run seldom has two.
+    chances = np.array(curve["probability"]) * fit.blocks * fit.runs_a_block
+    if question.kind == "period":
+        chances = question.stated(np.minimum(chances, 1))
+    rare = np.array(curve["probability"]) * fit.blocks * max(fit.runs_a_block, 1) < 0.5
+    return {"level": np.array(curve["level"])[rare], "probability": chances[rare]}

@@ -1,0 +1,156 @@
+"""The share of a life that each run stands for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from windtail.core.context import Context
+from windtail.core.data.axis import Axis, locate
+from windtail.core.data.runs import Runs
+from windtail.core.errors import StudyError
+from windtail.core.execution.campaign import Finished
+from windtail.core.protocols import Array
+from windtail.numerics.stats.bins import bin_of, edges_about, grid_of, nearest_weights
+from windtail.numerics.stats.weights import kolmogorov_test
+
+# Tuned by judgement: the p-value below which a further input is taken not to follow its
+# distribution, and the points from which its runs are then weighted in each bin.
+_MISMATCH, _POINTS = 0.01, 2000
+# Tuned by judgement: the runs must span that input, but for this share of its probability.
+_UNSPANNED = 0.1
+# Tuned by judgement: a gap between settings is a missing one if it is so many times the usual gap,
+# and also this share of their range.
+_GAP, _GAP_SHARE = 1.75, 0.125
+# Tuned by judgement: an input's probability outside the runs is harmless up to this.
+_OUTSIDE = 1e-3
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """`weights` add up to the probability within the bins. A run outside them has the bin -1."""
+
+    weights: Array
+    bins: Array
+    edges: Array | None = None
+
+
+def weighting(
+    context: Context, finished: Finished, by: str | None, edges: Sequence[float] | None
+) -> Weighting:
+    runs = finished.runs
+    own = next(w for w in (finished.ratios, runs.weights, np.ones(len(runs))) if w is not None)
+    if by is None:
+        if context.plain_data and runs.weights is None:
+            context.warn(
+                "data-not-a-sample",
+                "No random input is a column of [data], so each run counts for an equal share of "
+                "the life. If they were made at chosen wind speeds, give that input in [inputs].",
+                doubtful=False,
+            )
+        return Weighting(own / own.sum(), np.where(own > 0, 0, -1))
+    axis, x = Axis(context, by), runs.columns[by]
+    placed = finished.edges if finished.by == by else None
+    bounds = (
+        np.array(edges) if edges else _edges_for(context, axis, x) if placed is None else placed
+    )
+    bins = locate(context, axis, bounds, x) if context.plain_data else bin_of(x, bounds)
+    bins[own == 0] = -1
+    outside, *inside, above = axis.probabilities(bounds)
+    _check_covered(context, axis.name, bounds, np.array(inside), bins, outside + above, bool(edges))
+    if context.plain_data and runs.weights is None:
+        own = _within_bins(context, axis, runs, bounds, bins)
+    totals = np.bincount(bins + 1, own, len(bounds))[1:]
+    scales = np.append(np.divide(inside, totals, out=np.zeros(len(totals)), where=totals > 0), 0.0)
+    weights = own * scales[bins]
+    return Weighting(weights, np.where(weights > 0, bins, -1), bounds)
+
+
+def _edges_for(context: Context, axis: Axis, x: Array) -> Array:
+    """About the runs, and out to the input's own ends where the runs come near them."""
+    if len(axis.jumps):
+        return axis.edges_for_model(None)
+    low, high = axis.support()
+    if not len(x := x[(low <= x) & (x <= high)]) or not np.ptp(x):
+        raise StudyError(
+            f"the data's {axis.name} has fewer than two values within the range of its "
+            "distribution in [inputs]. Check its units, or give edges"
+        )
+    edges = edges_about(x)
+    if (grid := grid_of(x)) is None:
+        reach = np.ptp(x) / (len(edges) - 1) / 2
+        # Runs that were drawn from the distribution stand for its thin tails too.
+        drawn = kolmogorov_test(ndtr(axis.scores(x)), np.ones(len(x)))[1] > _MISMATCH
+        edges[0] = low if drawn or edges[0] - reach <= low else edges[0]
+        edges[-1] = high if drawn or edges[-1] + reach >= high else edges[-1]
+    elif (gaps := np.diff(grid)).max() > max(_GAP * np.median(gaps), _GAP_SHARE * np.ptp(grid)):
+        context.warn(
+            "range-not-covered",
+            f"There is no run between {axis.name} = {grid[gaps.argmax()]:g} and "
+            f"{grid[gaps.argmax() + 1]:g}, so those two stand for all of that range. Add runs "
+            "there, or give edges if that is meant.",
+        )
+    return np.clip(edges, low, high)
+
+
+def _check_covered(
+    context: Context,
+    name: str,
+    edges: Array,
+    inside: Array,
+    bins: Array,
+    outside: float,
+    stated: bool,
+) -> None:
+    if len(empty := np.setdiff1d(np.flatnonzero(inside > 0), bins)):
+        ranges = ", ".join(f"{edges[k]:g} to {edges[k + 1]:g}" for k in empty)
+        context.warn(
+            "range-not-covered",
+            f"No run has {name} from {ranges}, which is {inside[empty].sum():.2%} of the time. "
+            "That time was taken to do no damage, so the answer is too low. Add runs, or join the "
+            "bins.",
+        )
+    if outside > _OUTSIDE:
+        context.warn(
+            "range-not-covered",
+            f"The runs cover {name} from {edges[0]:g} to {edges[-1]:g}. It is outside that "
+            f"{outside:.2%} of the time, which was taken to do no damage. If the turbine stands "
+            "still then, say so with edges, or with low, high and operating_fraction; if not, add "
+            "runs.",
+            doubtful=not stated,
+        )
+
+
+def _within_bins(context: Context, axis: Axis, runs: Runs, edges: Array, bins: Array) -> Array:
+    """Equal weights, if the further inputs were drawn from their distributions.
+
+    If they were chosen, as on a grid, each run stands for the values that are nearest to its own.
+    """
+    inputs, weights = context.inputs, np.ones(len(runs))
+    others = [name for name in inputs.variables if name in runs.columns and name != axis.name]
+    if all(_follows_its_distribution(context, runs, name) for name in others):
+        return weights
+    X, beyond, rng = np.column_stack([runs.columns[n] for n in others]), [], context.rng("bins")
+    for k in np.unique(bins[bins >= 0]):
+        values = inputs.from_normal(axis.points(edges, np.full(_POINTS, k), rng))
+        points, own = np.column_stack([values[name] for name in others]), X[bins == k]
+        weights[bins == k] = nearest_weights(own, points, np.ones(_POINTS))
+        beyond.append((points > own.max(axis=0)).mean(axis=0))
+    if (worst := np.mean(beyond, axis=0)).max() > _UNSPANNED:
+        context.warn(
+            "range-not-covered",
+            f"{others[worst.argmax()]} is above the values that were run {worst.max():.0%} of the "
+            "time, and the nearest runs stand for that. Add runs at higher values or, if the runs "
+            "use a design value on purpose, take it out of [inputs].",
+        )
+    return weights
+
+
+def _follows_its_distribution(context: Context, runs: Runs, name: str) -> bool:
+    inputs, x = context.inputs, runs.columns[name]
+    if grid_of(x) is not None or any(name in pair for pair in inputs.copula):
+        return False
+    values = inputs.from_normal(np.zeros((len(runs), inputs.dimension)), given=runs.columns)
+    scores = inputs.variables[name].given(values).to_normal(x)
+    return kolmogorov_test(ndtr(scores), np.ones(len(runs)))[1] > _MISMATCH

@@ -1,0 +1,198 @@
+"""Reading runs one at a time, wherever the executor puts the work, and keeping little of each."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from windtail.core.data.channels import Span, clock, find, finite, read_table, span
+from windtail.core.data.series.reducer import Reduced, Reducer
+from windtail.core.data.series.review import listed, odd_ones
+from windtail.core.data.series.units import same_unit
+from windtail.core.data.tables.record import RecordColumns
+from windtail.core.errors import RunError, StudyError, blaming
+from windtail.core.protocols import Array, Executor, Progress, Reader, Table, Values
+
+# Practical: the most files in one task, and the fewest tasks that many files are cut into.
+_A_TASK, _TASKS = 16, 64
+# Tuned by judgement: steps that agree this closely are the same one, printed to few digits; and
+# whole runs may differ in length by so many steps, as the last may not be written.
+_SAME_STEP, _SLACK = 1e-3, 1.5
+
+
+@dataclass(frozen=True)
+class Run:
+    """A file with its reader, or a table in memory, and the numbers that are known of the run."""
+
+    label: str
+    source: tuple[Path, Reader] | Table
+    known: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Read:
+    """What came of one run. Only `fault` is set where it cannot be used."""
+
+    reduced: Reduced | None = None
+    step: float = 0.0
+    length: float = 0.0
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Of the run's own channels that were used. One that was given by index has its name too."""
+    notes: Sequence[str] = ()
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Window:
+    """The part of each run that is used, and its `step` where a run has no time of its own."""
+
+    skip: float = 0.0
+    until: float | None = None
+    step: float | None = None
+
+    def span(self, table: Table) -> Span:
+        timed = clock(table)
+        if self.step is None or (timed and timed[1]):
+            found = span(table, self.skip, self.until)
+            if self.step and abs(found.step / self.step - 1) > _SAME_STEP:
+                raise StudyError(
+                    f"its time has a step of {found.step:g}, but step is {self.step:g}"
+                )
+            return found
+        time = self.step * np.arange(len(next(iter(table.columns.values()))))
+        return span(Table({"time": time}), self.skip, self.until)
+
+
+class Channels(Mapping[str, Array]):
+    """A run's own channels, each `(1, m)` and finite, and its known numbers, each `(1,)`."""
+
+    def __init__(self, table: Table, start: int, known: Mapping[str, float]) -> None:
+        self._table, self._start = table, start
+        self._values: Values = {name: np.array([value]) for name, value in known.items()}
+        self.units: dict[str, str] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._values:
+            key = find(self._table, name)
+            self._values[name] = finite(self._table, key, self._start)[None]
+            self.units[name] = self._table.units.get(key, "")
+            if name.isdecimal():
+                self.units[f"the name of {name}"] = key
+        return self._values[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values or name in self._table.columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table.columns)
+
+    def __len__(self) -> int:
+        return len(self._table.columns)
+
+    def at(self, row: int, every: bool) -> dict[str, float]:
+        """The channels that have been used, or `every` sound one, at a row of the window."""
+        table = self._table
+        found = {name: float(v[0, row]) for name, v in self._values.items() if v.ndim > 1}
+        for name in table.columns if every else ():
+            column = table.columns[name] if name not in table.problems else np.empty(0, object)
+            if np.asarray(column).dtype.kind == "f":
+                found[name] = float(column[self._start + row])
+        return found
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The work on some runs, which can be sent to another process."""
+
+    reducer: Reducer
+    window: Window
+    every_companion: bool
+
+    def __call__(self, runs: Sequence[Run]) -> list[Read]:
+        return [self._attempt(run) for run in runs]
+
+    def _attempt(self, run: Run) -> Read:
+        try:
+            return self._read(run)
+        except StudyError as error:
+            return Read(fault=str(error))
+
+    def _read(self, run: Run) -> Read:
+        source = run.source
+        table = source if isinstance(source, Table) else read_table(source[1], source[0])
+        start, first, step = self.window.span(table)
+        own = Channels(table, start, run.known)
+        reduced = self.reducer.reduce(
+            own, first, step, lambda _, i: own.at(i, self.every_companion)
+        )
+        columns = table.columns
+        rows = (
+            columns.rows
+            if isinstance(columns, RecordColumns)
+            else len(next(iter(columns.values())))
+        )
+        return Read(reduced, step, step * (rows - start - 1), own.units, table.notes)
+
+
+def read_all(
+    reading: Reading, runs: Sequence[Run], executor: Executor, progress: Progress, stop: bool
+) -> list[Read]:
+    """Each run, read once. With `stop`, a fault in the first ends it: the rest would share it."""
+    size = int(np.clip(len(runs) // _TASKS, 1, _A_TASK))
+    tasks = [runs[start : start + size] for start in range(1, len(runs), size)]
+    in_memory = isinstance(runs[0].source, Table)
+    done: dict[int, list[Read]] = {}
+    with progress("reading runs", len(runs)) as advance:
+        [first] = reading(runs[:1])
+        if first.fault and stop:
+            return [first]
+        with blaming("the executor"):
+            work = enumerate(map(reading, tasks)) if in_memory else executor.map(reading, tasks)
+            for position, reads in work:
+                done[position] = reads
+                advance(len(reads))
+    if len(done) < len(tasks):
+        raise RunError(f"the executor never returned {len(tasks) - len(done):,} tasks")
+    return [first, *(read for position in range(len(tasks)) for read in done[position])]
+
+
+def faults_among(reads: Sequence[Read]) -> dict[int, str]:
+    """Why runs cannot be used: in themselves, or as their step, length or units differ."""
+    faults = {i: read.fault for i, read in enumerate(reads) if read.fault}
+
+    def compare(values: list[float], slack: float, describe: Callable[[float, float], str]) -> None:
+        sound = np.array([i for i in range(len(reads)) if i not in faults], dtype=int)
+        if len(sound):
+            usual = np.quantile(np.take(values, sound), 0.5, method="higher")
+            for i in sound[np.abs(np.take(values, sound) - usual) > slack]:
+                faults[int(i)] = describe(values[i], usual)
+
+    step = max(read.step for read in reads)
+    compare([read.step for read in reads], _SAME_STEP * step, _other_step)
+    compare([read.length for read in reads], _SLACK * step, _other_length)
+    sound = [i for i in range(len(reads)) if i not in faults]
+    for name in reads[sound[0]].units if sound else ():
+        units = [reads[i].units.get(name, "") for i in sound]
+        usual, odd = odd_ones(units)
+        for j in (j for j in odd if not same_unit(units[j], str(usual))):
+            faults[sound[j]] = (
+                f"it has {units[j] or 'no unit'!r} for channel {name!r}, while the other runs have "
+                f"{usual or 'none'!r}"
+            )
+    return dict(sorted(faults.items()))
+
+
+def describe_faults(faults: Mapping[int, str], labels: Sequence[str]) -> str:
+    first, *others = faults
+    more = f". Also unsound: {listed([labels[i] for i in others])}" if others else ""
+    return f"{labels[first]}: {faults[first].rstrip('.')}{more}"
+
+
+def _other_step(own: float, usual: float) -> str:
+    return f"it has a time step of {own:g} s, while the other runs have {usual:g} s"
+
+
+def _other_length(own: float, usual: float) -> str:
+    state = "is cut short" if own < usual else "has another length"
+    return f"it {state}: it lasts {own:g} s after `skip`, while the other runs last {usual:g} s"

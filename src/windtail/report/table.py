@@ -1,0 +1,77 @@
+"""The answers to a study's questions, a row each, as CSV or as a workbook."""
+
+import csv
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from windtail.core.results import words
+from windtail.core.results.result import Result
+
+SUFFIXES = (".csv", ".xlsx")
+_HEADER = (
+    *("name", "level", "low", "high", "unit", "status"),
+    *("pf", "pf_low", "pf_high", "beta", "damage"),
+    *("question", "method", "runs", "governing_run", "governing_time", "warnings"),
+)
+_NOT_PLAIN = tuple("=+-@\t\r#!%")
+"""First characters that a spreadsheet takes for a formula, or a table's reader for a comment."""
+
+
+def write_table(results: Mapping[str, Result], path: Path) -> None:
+    rows = [_HEADER, *(_row(name, result) for name, result in results.items())]
+    if path.suffix.lower() == ".xlsx":
+        _write_workbook(rows, path)
+        return
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+        cells = ([as_text(c) if isinstance(c, str) else c for c in row] for row in rows)
+        csv.writer(file, lineterminator="\n").writerows(cells)
+
+
+def is_a_table_of_results(path: Path) -> bool:
+    """Whether a file is one that `write_table` wrote, and so may be replaced."""
+    try:
+        if path.suffix.lower() == ".xlsx":
+            import openpyxl
+
+            with closing(openpyxl.load_workbook(path, read_only=True)) as book:
+                return len(book.sheetnames) == 1 and next(book.active.values)[:4] == _HEADER[:4]
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.readline(1000).startswith(",".join(_HEADER[:4]))
+    except Exception:  # Whatever cannot be read is not ours.
+        return False
+
+
+def as_text(cell: str) -> str:
+    return f"'{cell}" if cell.startswith(_NOT_PLAIN) else cell
+
+
+def _row(name: str, result: Result) -> tuple[Any, ...]:
+    details = result.details
+    run = details["governing"] if isinstance(details.get("governing"), dict) else {}
+    return (
+        *(name, result.level, *(result.level_interval or (None, None))),
+        *(words.unit_of(result), result.status),
+        *(result.pf, *(result.pf_interval or (None, None)), result.beta, details.get("damage")),
+        *(words.heading(words.question_of(result)), words.method_of(result), words.runs_of(result)),
+        *(run.get("file"), run.get("time")),
+        " ".join(dict.fromkeys(warning["code"] for warning in result.warnings)),
+    )
+
+
+def _write_workbook(rows: list[Any], path: Path) -> None:
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "design loads", "B2"
+    for row in rows:
+        sheet.append([ILLEGAL_CHARACTERS_RE.sub(" ", c) if isinstance(c, str) else c for c in row])
+    for column in sheet.columns:
+        for cell in (cell for cell in column if isinstance(cell.value, str)):
+            cell.data_type = "s"  # Never a formula, whatever it begins with.
+        longest = max(len(cell.value) if isinstance(cell.value, str) else 10 for cell in column)
+        sheet.column_dimensions[column[0].column_letter].width = min(longest + 2, 50)
+    book.save(path)
