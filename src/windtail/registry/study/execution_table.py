@@ -87,9 +87,10 @@ def unused_inputs(
     stated = " ".join(map(str, inputs.values()))  # Other inputs' expressions may name it.
     cautions = []
     for name in inputs if defaults else ():
-        formula = written_out(name, inputs.derived)  # As a question holds a derived input.
-        asked = formula != name and formula in text
-        if name not in used and not asked and not mentions(stated, name):
+        if name in used or mentions(stated, name):
+            continue
+        # A question holds a derived input as its formula.
+        if name not in inputs.derived or written_out(name, inputs.derived) not in text:
             near = nearest(name, defaults)
             advice = (
                 f"Did you mean {near!r}?" if near else "Remove it, or give it the model's name."
