@@ -5,6 +5,7 @@ from scipy.special import ndtr
 
 import windtail as wt
 from windtail.core.results import words
+from windtail.plugins.estimators.extreme_load import severity
 from windtail.training import critical
 
 FORM = {"use": "form", "starts": 1, "checks": "none"}
@@ -22,6 +23,11 @@ def calibration(failure="y > z", inner=SAMPLED, beta=2, z=1, model=lambda u: u, 
         "question": {"failure": failure},
         "estimator": {"use": "calibrate", "vary": "z", "beta": beta, "inner": inner},
     } | sections
+
+
+@pytest.fixture
+def small_integral(monkeypatch):
+    monkeypatch.setitem(severity._POOL_SIZES, "inner", (2**8,))
 
 
 def value(result):
@@ -104,7 +110,7 @@ def test_aimed_runs_are_made_once(inner, most):
     assert covers(result, np.exp(2)) and value(result) == pytest.approx(np.exp(2), rel=0.02)
 
 
-def test_extreme_load_keeps_to_its_budget():
+def test_extreme_load_keeps_to_its_budget(small_integral):
     def load(u, seed):
         return u + stats.gumbel_r.ppf(seed / 2**31)
 
@@ -113,6 +119,7 @@ def test_extreme_load_keeps_to_its_budget():
     u, weights = np.polynomial.hermite_e.hermegauss(40)
     ends = result.details["calibrated_interval"]["z"]
     high, low = (np.average(stats.gumbel_r.sf(end - u), weights=weights) for end in ends)
+    assert "inputs-beyond-data" not in str(result.warnings)
     assert result.model_calls == 300 and low < ndtr(-2.5) < high
 
 
@@ -169,3 +176,36 @@ def test_a_target_that_no_value_meets(failure, beta, message):
 def test_refusals(study, message):
     with pytest.raises(wt.WindtailError, match=message):
         wt.run(study)
+
+
+def on_series(question, inner, **lasting):
+    """Each run is 600 s of white noise whose standard deviation is `u`."""
+
+    def model(u, seed):
+        return u[:, None] * np.array([np.random.default_rng(s).standard_normal(601) for s in seed])
+
+    inputs = {"z": 1, "u": {"dist": "uniform", "low": 1, "high": 2}, **lasting}
+    table = {"use": "python", "function": model, "step": 1.0}
+    return calibration(inner=inner, beta=3, inputs=inputs, model=table, question=question)
+
+
+def test_around_fatigue():
+    limit = {"dist": "lognormal", "log_mean": 0, "log_std": 0.3, "lasting": True}
+    question = {"fatigue": "y / z", "period": "1 year", "sn_curve": {"slope": 4, "log_k": 6}}
+    study = on_series(question | {"damage_limit": "d"}, {"use": "auto", "budget": 30}, d=limit)
+    result = wt.run(study)
+    # The damage at which beta is 3 is exp(-3 x 0.3), and damage falls as z^-4.
+    at_one = wt.run(study | {"estimator": {"use": "fatigue", "budget": 30}}).details["damage"]
+    assert value(result) == pytest.approx((at_one / np.exp(-0.9)) ** 0.25, rel=1e-3)
+    assert result.model_calls <= 31 and covers(result, value(result))
+    with pytest.raises(wt.WindtailError, match="only with a damage_limit"):
+        wt.run(on_series(question, "fatigue"))
+
+
+def test_around_extreme_load_on_series(small_integral):
+    inner = {"use": "extreme-load", "budget": 40, "rounds": 2}
+    result = wt.run(on_series({"failure": "y > z"}, inner))
+    u = np.linspace(1, 2, 200)
+    ends = result.details["calibrated_interval"]["z"]
+    high, low = (np.mean(1 - ndtr(end / u) ** 601) for end in ends)
+    assert result.model_calls <= 41 and low < ndtr(-3) < high

@@ -1,5 +1,6 @@
 """The `calibrate` estimator."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
@@ -8,13 +9,27 @@ import numpy as np
 from pydantic import Field
 
 from windtail.core.context import Context
+from windtail.core.data.runs import Runs
 from windtail.core.errors import StudyError, at, unknown
 from windtail.core.estimation import admit, takes
+from windtail.core.execution.campaign import Aim
 from windtail.core.inputs.joint import Inputs
-from windtail.core.protocols import Estimator, Host, Needing, Solution, Takes, has
+from windtail.core.protocols import (
+    Aiming,
+    Array,
+    Estimator,
+    Host,
+    Needing,
+    Solution,
+    Takes,
+    Values,
+    has,
+)
 from windtail.core.results.cautions import pass_on
 from windtail.core.results.result import Result
 from windtail.numerics import roots
+from windtail.numerics.extremes.long_term.pool import Pool
+from windtail.plugins.estimators.calibrate.replay import Replay
 from windtail.plugins.estimators.calibrate.reuse import Trials
 from windtail.plugins.estimators.calibrate.trials import FIRST_STEP, Scale, Search, Trial
 
@@ -23,7 +38,9 @@ from windtail.plugins.estimators.calibrate.trials import FIRST_STEP, Scale, Sear
 _PROBES, _PROBE_REACH = 200, 4.0
 # Tuned by judgement: a change in beta that is less than this may be an estimator's noise.
 _NO_EFFECT = 0.1
-_LEVELS = ("response", "return-period")
+# Practical: a change that is too small to make a study invalid, as the log of a factor.
+_BESIDE = 1e-9
+_LEVELS = ("response", "return-period", "characteristic")
 
 
 class Calibrate:
@@ -55,6 +72,22 @@ class Calibrate:
     def needs(self) -> list[str]:
         return list(self.inner.needs) if has(self.inner, Needing) else []
 
+    def aim(self, context: Context) -> Aim | None:
+        """The inner estimator's, but at the value that the runs so far suggest."""
+        inner = self.inner
+        if not has(inner, Aiming) or (aim := inner.aim(context)) is None:
+            return None
+        if aim.shares is None or context.question.fatigue:  # Damage arises where it did before.
+            return aim
+
+        def shares(runs: Runs, candidates: Values, pool: Pool) -> Array:
+            inputs = Trials(context, self.inner, self.vary).rough_inputs(runs, self.beta)
+            moved = inner.aim(context.replace(inputs=inputs))
+            assert moved is not None and moved.shares is not None
+            return moved.shares(runs, candidates, pool)
+
+        return replace(aim, shares=shares)
+
     def check(self, context: Context) -> None:
         inputs, model = context.inputs, context.true_model
         if self.vary not in inputs.constants:
@@ -64,6 +97,9 @@ class Calibrate:
                     'to [inputs], and name it in a parameter, as in mean = "z"'
                 )
             raise StudyError(f"vary: {unknown('constant', self.vary, inputs.constants)}")
+        if (fatigue := context.question.fatigue) and not fatigue.limit:
+            raise StudyError("a fatigue question has a beta only with a damage_limit; give one")
+        self._admit_inner(context)
         moved, taken = self._moved(context), _taken(context)
         if not moved & {*taken, *context.question.names}:
             raise StudyError(
@@ -83,8 +119,6 @@ class Calibrate:
                 "use it, name the inputs that it takes, and its runs are made once.",
                 doubtful=False,
             )
-        with at("inner"):
-            admit(self.inner, context.quiet())
 
     def run(self, context: Context) -> Result:
         trials, found = self._search(context)
@@ -93,7 +127,7 @@ class Calibrate:
         final = found.curve(found.best)
         pass_on(context, final.context.cautions)
         context.notes.update(final.context.notes)
-        if context.evaluator and (replay := final.context.evaluator):
+        if context.evaluator and isinstance(replay := final.context.evaluator, Replay):
             context.evaluator.failed += replay.failed
             context.evaluator.failures += replay.failures
         return self._with_constant(trials, found, replace(final.result, status="ok", warnings=[]))
@@ -104,6 +138,16 @@ class Calibrate:
             return Solution(None, self.inner, partial(self._unmet, context, trials, found))
         inputs = found.curve(found.best).context.inputs
         return Solution(inputs, self.inner, partial(self._with_constant, trials, found))
+
+    def _admit_inner(self, context: Context) -> None:
+        """At the starting value, and at one beside it: finished runs may hold the first."""
+        tried = [context.inputs]
+        with suppress(StudyError):
+            value = Scale(context.inputs.constants[self.vary]).value(_BESIDE)
+            tried.append(context.inputs.with_constant(self.vary, value))
+        for inputs in tried:
+            with at("inner"):
+                admit(self.inner, context.replace(inputs=inputs).quiet())
 
     def _search(self, context: Context) -> tuple[Trials, Search]:
         trials = Trials(context, self.inner, self.vary)
@@ -186,6 +230,6 @@ def _taken(context: Context) -> set[str]:
     return set(context.inputs.variables) & set(context.data.columns if context.data else ())
 
 
-def _differing(one: Inputs, other: Inputs, points: np.ndarray) -> set[str]:
+def _differing(one: Inputs, other: Inputs, points: Array) -> set[str]:
     values, others = one.from_normal(points), other.from_normal(points)
     return {name for name in values if not np.array_equal(values[name], others[name])}

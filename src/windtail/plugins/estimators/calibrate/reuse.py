@@ -18,9 +18,11 @@ from scipy.special import ndtr, ndtri
 
 from windtail.core.context import Context
 from windtail.core.data.runs import Runs
-from windtail.core.errors import BudgetError, PendingRuns, StudyError, WindtailError, at
-from windtail.core.estimation import cost_of
-from windtail.core.protocols import Choosing, Estimator, has
+from windtail.core.errors import StudyError, WindtailError, at
+from windtail.core.estimation import cost_of, takes
+from windtail.core.execution.campaign import Campaign
+from windtail.core.inputs.joint import Inputs
+from windtail.core.protocols import Aiming, Choosing, Estimator, Values, has
 from windtail.core.results.answers import ends_of, with_error
 from windtail.core.results.result import Result
 from windtail.plugins.estimators.calibrate.replay import NewRuns, Record, Replay
@@ -46,14 +48,17 @@ class Trials:
     def __init__(self, context: Context, inner: Estimator, name: str) -> None:
         self.context, self.inner, self.name = context, inner, name
         self.scale, model = Scale(context.inputs.constants[name]), context.evaluator
-        self.record = None if model is None else Record(model, learnt(context)[0])
+        self.record = None
+        if model is not None and not _keeps_its_runs(inner, context):
+            self.record = Record(model, learnt(context)[0])
         self.direct = self._curve(self._replaying, inner)
         self.aimed_at: list[float] = []
 
     def search(self, target: float, same_model: bool) -> Search:
         """`same_model` says that the constant changes nothing that the model takes."""
         start = 0.0
-        if same_model and self._worth_fitting() and not self._completes(start, batches=1):
+        in_hand = self.context.campaign.in_hand is not None  # They serve as the first batch.
+        if same_model and self._worth_fitting() and (in_hand or not self._completes(start, 1)):
             start = self._rough(target, start)
             for _ in range(_MOST_AIMS):
                 aimed = self.direct(start)
@@ -62,10 +67,16 @@ class Trials:
                 self.aimed_at.append(self.scale.value(start))
                 if curve := self._carried(start, target):
                     return Search.of(curve, target, start)
-                if start == (start := self._rough(target, start)):
+                if (better := self._rough(target, start)) == start:
                     break
+                start = better
         self.aimed_at = []
         return Search.of(self.direct, target, start)
+
+    def rough_inputs(self, runs: Runs, target: float) -> Inputs:
+        """The inputs at which a fit to a random simulator's `runs` about meets the target."""
+        place = _nearest(_answering(self._on_data(runs), 0.0), target, 0.0)
+        return self.context.inputs.with_constant(self.name, self.scale.value(place))
 
     def _curve(self, holding: Callable[[], Context], estimator: Estimator | dict) -> Curve:
         """A value that the study refuses has no answer, unless it is the first."""
@@ -103,8 +114,10 @@ class Trials:
 
     def _worth_fitting(self) -> bool:
         context = self.context
-        if context.evaluator is None or context.evaluator is not context.true_model:
+        if self.record is None or context.evaluator is not context.true_model:
             return False
+        if (data := context.campaign.in_hand) and (data.weights is not None or data.correlation):
+            return False  # Only the inner estimator knows how to weigh them beside new runs.
         if context.cheap and (cost_of(self.inner, context) or np.inf) > _FEW_RUNS:
             return False
         if context.question.kind not in _SAMPLES or not all(learnt(context)):
@@ -116,30 +129,29 @@ class Trials:
             return self.inner.explain(context)["chosen"] == "extreme-load"
         return type(self.inner) is type(context.create("estimator", "extreme-load"))
 
+    def _on_data(self, runs: Runs) -> Curve:
+        """That of `extreme-load` on finished runs, which say nothing of the other inputs."""
+        names = {name for names in learnt(self.context) for name in names}
+        data = replace(runs, columns={k: v for k, v in runs.columns.items() if k in names})
+        held = self.context.replace(evaluator=None, true_model=None, data=data, campaign=Campaign())
+        return self._curve(lambda: held, {"use": "extreme-load"})
+
     def _fitted(self, start: float) -> Curve | None:
         """The curve of a fit to the runs so far; None if they allow no answer at `start`."""
         assert self.record is not None
         context, runs = self.context, self.record.runs()
-        try:
-            if context.stochastic:
-                columns = {name: column for name, column in runs.items() if column.ndim == 1}
-                data = context.replace(evaluator=None, true_model=None, data=Runs(columns))
-                curve = self._curve(lambda: data, {"use": "extreme-load"})
-            else:
-                held, samples = _kriging(context, runs), _SAMPLES[context.question.kind]
-                curve = self._curve(lambda: held, {"use": "importance", "samples": samples})
-            return None if np.isnan(curve(start).betas[0]) else curve
-        except (BudgetError, PendingRuns):
-            raise
-        except WindtailError:
-            return None
+        if not context.stochastic:
+            held = cache(lambda: _kriging(context, runs))
+            samples = _SAMPLES[context.question.kind]
+            return _answering(self._curve(held, {"use": "importance", "samples": samples}), start)
+        if data := context.campaign.in_hand:
+            runs = {k: np.append(v, runs.get(k, [])) for k, v in data.columns.items()}
+        return _answering(
+            self._on_data(Runs({k: v for k, v in runs.items() if v.ndim == 1})), start
+        )
 
     def _rough(self, target: float, start: float) -> float:
-        """Where a fit to the runs so far meets the target, or else `start`."""
-        if (curve := self._fitted(start)) is None:
-            return start
-        found = Search.of(curve, target, start, _ROUGH)
-        return found.best if abs(found.tried[found.best]) <= _FARTHEST else start
+        return _nearest(self._fitted(start), target, start)
 
     def _carried(self, start: float, target: float) -> Curve | None:
         """The inner estimator's answer at `start`, carried to other values by a fit to its runs."""
@@ -162,7 +174,30 @@ class Trials:
         return lambda place: _shifted(aimed, slope * (place - start))
 
 
-def _kriging(context: Context, runs: dict[str, np.ndarray]) -> Context:
+def _keeps_its_runs(estimator: Estimator, context: Context) -> bool:
+    """Whether it works on whole series, whose runs stay in the study's campaign."""
+    if not (context.question.series and takes(estimator).series):
+        return False
+    return not has(estimator, Aiming) or estimator.aim(context) is not None
+
+
+def _answering(fitted: Curve, start: float) -> Curve | None:
+    """The curve of a fit, unless that cannot be made or gives no answer at `start`."""
+    try:
+        return None if np.isnan(fitted(start).betas[0]) else fitted
+    except WindtailError:
+        return None
+
+
+def _nearest(fitted: Curve | None, target: float, start: float) -> float:
+    """Where a fit about meets the target, or else `start`."""
+    if fitted is None:
+        return start
+    found = Search.of(fitted, target, start, _ROUGH)
+    return found.best if abs(found.tried[found.best]) <= _FARTHEST else start
+
+
+def _kriging(context: Context, runs: Values) -> Context:
     """`context` with kriging in place of the model, fitted to runs from all through the record."""
     columns, outputs = learnt(context)
     stand_in = StandIn(None, columns, outputs, False, context.inputs.coordinates)
@@ -186,6 +221,8 @@ def _shifted(trial: Trial, shift: float) -> Trial:
 def _with_findings(trial: Trial, aimed: Trial) -> Trial:
     """A fit to finished runs, with what only the estimator that made them could tell."""
     own = {key: value for key, value in trial.result.details.items() if value != []}
-    outliers = [caution for caution in aimed.context.cautions if caution.code == "outlying-run"]
-    context = trial.context.replace(cautions=[*trial.context.cautions, *outliers])
+    # That the inputs reach beyond the runs is a warning for data, whose runs were not aimed.
+    cautions = [c for c in trial.context.cautions if c.code != "inputs-beyond-data"]
+    cautions += [c for c in aimed.context.cautions if c.code == "outlying-run"]
+    context = trial.context.replace(cautions=cautions, evaluator=aimed.context.evaluator)
     return Trial(context, replace(trial.result, details=aimed.result.details | own))
