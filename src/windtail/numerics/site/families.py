@@ -90,7 +90,7 @@ class Families:
             self._single("lognormal", "lognormal"),
             Family("gamma", self._gamma),
             *self._weibulls(),
-            Family("shifted Weibull", self._shifted, (_LOC, _SCALE, _ORIGIN), [(0, 0, 0.5)]),
+            Family("Weibull", self._shifted, (_LOC, _SCALE, _ORIGIN), [(0, 0, 0.5)]),
             self._pair("two lognormals", "lognormal", "lognormal"),
             self._pair("two Weibulls", "weibull", "weibull"),
             self._pair("lognormal and Weibull", "lognormal", "weibull"),

@@ -108,7 +108,7 @@ def _marginal(column: SiteColumn, folds: Array) -> tuple[Table, str]:
         share = (calm.sum() + 1) / (len(calm) + 1)
         parts.append(writer.uniform(0, np.quantile(x, _CALM_REACH)))
         weights = [weight * (1 - share) for weight in weights] + [share]
-        form += ", with calms" if calm.any() else ", with a small chance of lower values"
+        form += ", with calms" if calm.any() else ", with a location, and rare values below it"
     return mixture(parts, weights), form
 
 
