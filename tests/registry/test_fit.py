@@ -66,6 +66,13 @@ def test_the_contour_of_a_known_model_is_found(fit, inputs, name):
     assert [found[k].max() for k in "xy"] == pytest.approx([true[k].max() for k in "xy"], rel=0.05)
 
 
+def test_one_rare_storm_does_not_set_the_tail(fit):
+    n, truth = 40_000, stats.weibull_min(2.2, scale=9.5)
+    u = np.random.default_rng(0).permutation(truth.ppf((np.arange(n) + 0.5) / n))
+    u[u.argmax()] = truth.isf(0.02 / n)  # One record in fifty has such a storm.
+    assert level(fit({"u": u})[0], 1e-6) == pytest.approx(truth.isf(1e-6), rel=0.03)
+
+
 def test_a_real_buoy(fit, shared):
     path = shared("data/metocean_ec_benchmark/A.txt")
     record = pd.read_csv(path, sep=";", header=0, names=["time", "hs", "tz"], usecols=[1, 2])

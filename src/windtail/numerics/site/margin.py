@@ -25,8 +25,9 @@ from windtail.numerics.site.held_out import FOLDS, simplest
 _EMPHASES, _DECIDING_EMPHASIS = np.array([0.2, 0.5]), 0.75
 # Tuned: the standard errors by which a more flexible fit must win.
 _ALLOWANCE = 0.5
-# Tuned: a fit that expects fewer rows than this above the largest value is a last resort.
-_FEWEST_EXPECTED = 0.05
+# Tuned by judgement: a fit that expects fewer rows than this above the largest value is a last
+# resort. The true family fails so in about this share of records, and one storm then sets the tail.
+_FEWEST_EXPECTED = 0.003
 # Tuned by judgement: the step between thresholds in log-odds, the rows beyond the outermost one,
 # and the share of rows below the lowest where the lower tail is not fitted for.
 _STEP, _OUTERMOST_ROWS, _LOWEST_SHARE = 0.5, 2, 0.01
