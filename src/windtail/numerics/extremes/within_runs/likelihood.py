@@ -71,8 +71,12 @@ class PeakModel:
 
     def scores(self, y: Array, at: Parameters) -> Array:
         """The Gaussian score z of loads y, `(draws, outer, n)`."""
-        centre, slope, _ = self.knots.apply(at.location, at.slopes)
-        warped = self.knots.apply(y.reshape(len(y), -1), at.slopes)[0].reshape(y.shape)
+        knots = self.knots
+        centre, below, above = (
+            knots.apply(m, at.slopes) for m in (at.location, *knots.about(at.location))
+        )
+        slope = (above - below) / knots.step
+        warped = knots.apply(y.reshape(len(y), -1), at.slopes).reshape(y.shape)
         shape = (len(y), -1, y.shape[-1])
         w = (warped - centre.reshape(shape)) / (at.scale * slope).reshape(shape)
         return self.origin + unbend(w, at.bend.reshape(shape))
@@ -98,7 +102,9 @@ class Likelihood:
         model, run, seen = self.model, self.peaks.run, self.peaks.seen
         m, s, bend, slopes = (p[0] for p in model.parameters(self.designs, coefficients[None]))
         warp_at_m, hats_at_m = model.knots.basis(m)
-        slope_at_m, slope = hats_at_m @ slopes, self._hats @ slopes
+        below, above = (np.array(model.knots.basis(end)) for end in model.knots.about(m))
+        slope_weights, turn_weights = (above - below) / model.knots.step
+        slope_at_m, slope = slope_weights @ slopes, self._hats @ slopes
         unit, bend = (s * slope_at_m)[run], bend[run]
         w = (self._warp @ slopes - (warp_at_m @ slopes)[run]) / unit
         x = unbend(w, bend)
@@ -113,13 +119,13 @@ class Likelihood:
         by_x = (z > 1) / steepness - steepness - bend * REACH**2 / root**3 / stretch
         by_w = (rate * steepness + seen * by_x) / stretch
         by_log_unit = -by_w * w - seen
-        turn_at_m = model.knots.apply(m[None], slopes[None])[2][0] / slope_at_m
-        by_m = -by_w / s[run] + by_log_unit * turn_at_m[run]
+        by_m = by_log_unit * (turn_weights @ slopes / slope_at_m)[run]
+        by_m -= by_w * (hats_at_m @ slopes)[run] / unit
         by_curvature = (-by_w * (root - REACH) - seen * x / root / stretch) * bend_slope(bend)
         by_slopes = (
             (by_w / unit)[:, None] * (self._warp - warp_at_m[run])
             + (seen / slope)[:, None] * self._hats
-            + by_log_unit[:, None] * (hats_at_m / slope_at_m[:, None])[run]
+            + by_log_unit[:, None] * (slope_weights / slope_at_m[:, None])[run]
         )
         own = zip((by_m, by_log_unit, by_curvature), self.designs, strict=True)
         columns = [by[:, None] * design[run] for by, design in own]

@@ -15,6 +15,9 @@ from windtail.numerics.extremes.within_runs.peaks import FLAT, LOCATION_CURVES, 
 # Tuned: prior standard deviations of the curvature of H, of its change with remoteness, and of a
 # step of ln T'.
 _CURVATURE, _REMOTE_CURVATURE, _WARP_STEP = 0.12, 0.03, 0.1
+# Tuned: the last step's beside the others'. Few peaks lie there, and the whole extrapolation
+# follows.
+_LAST_STEP = 0.5
 # Tuned: the runs may change a prior's variance, whose stated value counts as so many coefficients.
 _HYPERPRIOR = 0.5
 # Tuned: the steps before the design effect is measured, the value until then, and the most steps.
@@ -23,7 +26,7 @@ _FIRST_STEPS, _FIRST_EFFECT, _MOST_STEPS = 3, 1.5, 60
 # prior's standard deviation changes by more than the second.
 _GAIN, _CHANGE = 0.02, 0.05
 # Tuned by judgement: independent runs give an effect across runs above this about one time in 100.
-_CHANCE_EFFECT = 1.6
+_CHANCE_EFFECT = 2.0
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ def _priors(likelihood: Likelihood) -> tuple[Array, Array, Array]:
         np.where(scale < 2, FLAT, SCALE_CURVES),
         _CURVATURE,
         _REMOTE_CURVATURE,
-        np.full(steps, _WARP_STEP),
+        _WARP_STEP * np.append(np.ones(steps - 1), _LAST_STEP),
     ]
     groups = np.r_[2 * location * (location > 1), (2 * scale + 1) * (scale > 1), 0, 1, [2] * steps]
     return start, deviations, groups
@@ -114,9 +117,9 @@ def _covariance(information: Array, deviations: Array) -> Array:
 
 def _adapted(mode: Array, covariance: Array, now: Array, stated: Array, groups: Array) -> Array:
     determined = np.bincount(groups, np.clip(1 - np.diag(covariance) / now**2, 0, 1))[groups]
-    squares = np.bincount(groups, mode**2)[groups]
-    variance = (_HYPERPRIOR * stated**2 + squares) / (_HYPERPRIOR + determined)
-    return np.where(groups > 0, np.sqrt(variance), stated)
+    squares = np.bincount(groups, (mode / stated) ** 2)[groups]
+    factors = np.sqrt((_HYPERPRIOR + squares) / (_HYPERPRIOR + determined))
+    return stated * np.where(groups > 0, factors, 1.0)
 
 
 def _design_effects(likelihood: Likelihood, shifts: Array) -> tuple[float, float]:

@@ -28,16 +28,19 @@ class Knots:
         hats = 1 - np.abs(offset)
         return self.step * (offset * (1 + hats) / 2 + (place - inside) * hats), hats
 
-    def apply(self, y: Array, slopes: Array) -> tuple[Array, Array, Array]:
-        """T, T' and T'' at y, `(draws, n)`, for each draw's `slopes` T' at the knots."""
+    def apply(self, y: Array, slopes: Array) -> Array:
+        """T at y, `(draws, n)`, for each draw's `slopes` T' at the knots."""
         place = (y - self.low) / self.step
         left = np.clip(place, 0, self.count - 1).astype(int)
         rises = np.diff(slopes, append=slopes[:, -1:])
         areas = np.cumsum(slopes + rises / 2, axis=1) - (slopes + rises / 2)
         area, slope, rise = (np.take_along_axis(a, left, 1) for a in (areas, slopes, rises))
-        rise, past = rise * (place > 0), place - left
-        value = self.step * (area + past * (slope + rise * past / 2))
-        return value, slope + rise * past, rise / self.step
+        past = place - left
+        return self.step * (area + past * (slope + rise * (place > 0) * past / 2))
+
+    def about(self, m: Array) -> tuple[Array, Array]:
+        """The loads between which T's slope stands for T'(m), which keeps that smooth in m."""
+        return m - self.step / 2, m + self.step / 2
 
 
 def bend_of(curvature: Parameter) -> Array:
