@@ -1,7 +1,7 @@
 """The answers to a study's questions, a row each, as CSV or as a workbook."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -21,8 +21,13 @@ _NOT_PLAIN = tuple("=+-@\t\r#!%")
 
 def write_table(results: Mapping[str, Result], path: Path) -> None:
     rows = [_HEADER, *(_row(name, result) for name, result in results.items())]
+    write_rows(rows, path, "design loads")
+
+
+def write_rows(rows: Iterable[Sequence[Any]], path: Path, sheet: str) -> None:
+    """Any rows, header first, in the form that the suffix names. Text never becomes a formula."""
     if path.suffix.lower() == ".xlsx":
-        _write_workbook(rows, path)
+        _write_workbook(rows, path, sheet)
         return
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         cells = ([as_text(c) if isinstance(c, str) else c for c in row] for row in rows)
@@ -60,13 +65,13 @@ def _row(name: str, result: Result) -> tuple[Any, ...]:
     )
 
 
-def _write_workbook(rows: list[Any], path: Path) -> None:
+def _write_workbook(rows: Iterable[Sequence[Any]], path: Path, title: str) -> None:
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book = openpyxl.Workbook()
     sheet = book.active
-    sheet.title, sheet.freeze_panes = "design loads", "B2"
+    sheet.title, sheet.freeze_panes = title, "B2"
     for row in rows:
         sheet.append([ILLEGAL_CHARACTERS_RE.sub(" ", c) if isinstance(c, str) else c for c in row])
     for column in sheet.columns:
