@@ -8,8 +8,8 @@ import pytest
 import windtail as wt
 from windtail.cli import examples
 from windtail.core.hookspecs import KINDS
+from windtail.core.options import Options
 from windtail.registry.catalog import catalogue
-from windtail.registry.options import Options
 from windtail.registry.study.builder import Builder
 from windtail.registry.study.execution_table import build_execution
 from windtail.registry.study.question_table import build_question

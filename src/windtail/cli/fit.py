@@ -7,8 +7,8 @@ from pathlib import Path
 from windtail.cli.studies import check_report, warnings_section
 from windtail.core.data.site import SiteFit
 from windtail.core.errors import StudyError, at, shorten, trying_to
+from windtail.core.options import Options
 from windtail.registry.catalog import Registry
-from windtail.registry.options import Options
 from windtail.registry.study.builder import Builder
 from windtail.registry.study.data_table import read_sources
 from windtail.registry.study.study import Study, with_setting

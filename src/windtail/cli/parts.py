@@ -9,9 +9,9 @@ from typing import Any
 from windtail.cli.text import columns, paragraph, printable
 from windtail.core.errors import StudyError, unknown
 from windtail.core.hookspecs import KINDS, PROJECT
+from windtail.core.options import REQUIRED, Options
 from windtail.core.results.result import plain
 from windtail.registry.catalog import Entry, Registry, catalogue
-from windtail.registry.options import REQUIRED, Options
 from windtail.registry.study.builder import COMMON
 
 Record = Mapping[str, Any]

@@ -11,10 +11,10 @@ from windtail.core.execution.model import Model
 from windtail.core.hookspecs import KINDS, Factory
 from windtail.core.inputs.joint import Inputs
 from windtail.core.limits import Count
+from windtail.core.options import Option, Options
 from windtail.core.paths import within
 from windtail.core.protocols import Distribution, Estimator, Executor, Reader, Sampler, Surrogate
 from windtail.registry.catalog import Entry, Registry, find
-from windtail.registry.options import Option, Options
 from windtail.registry.study.inputs_table import build_inputs
 
 COMMON: dict[str, tuple[Option, ...]] = {

@@ -15,10 +15,10 @@ from windtail.core.data.tables.columns import Spelling
 from windtail.core.data.tables.frames import frame_table, outline, time_index
 from windtail.core.data.tables.numerals import Mark
 from windtail.core.errors import StudyError, at
+from windtail.core.options import Option, Options, checked
 from windtail.core.paths import within
 from windtail.core.protocols import Array
 from windtail.core.results.cautions import Caution
-from windtail.registry.options import Option, Options, checked
 from windtail.registry.study.builder import Builder
 from windtail.registry.study.data_columns import Column, Names, Source, find_column
 from windtail.registry.study.data_join import joined

@@ -14,11 +14,11 @@ from windtail.core.execution.model import Model
 from windtail.core.execution.store import RunStore
 from windtail.core.inputs.derived import written_out
 from windtail.core.inputs.joint import Inputs
+from windtail.core.options import Option, checked
 from windtail.core.paths import within
 from windtail.core.protocols import Executor, Identified, has
 from windtail.core.question.question import Question
 from windtail.core.results.cautions import Caution
-from windtail.registry.options import Option, checked
 from windtail.registry.study.builder import Builder, Built
 from windtail.registry.study.study import Study, mentions
 

@@ -9,12 +9,12 @@ from windtail.core.data.series.reducer import Subject
 from windtail.core.errors import StudyError, at, shorten
 from windtail.core.inputs.derived import written_out
 from windtail.core.inputs.joint import Inputs
+from windtail.core.options import Option, checked
 from windtail.core.question.expression import Expression
 from windtail.core.question.fatigue import Fatigue
 from windtail.core.question.question import Question
 from windtail.core.question.split import factors_apart
 from windtail.numerics.fatigue.damage import Curve
-from windtail.registry.options import Option, checked
 
 KEYS = ("fatigue", "slope", "period", "cycles", "sn_curve", "damage_limit")
 # Practical: limits on input. Welded steel has a slope of 3, and carbon fibre up to about 30. A

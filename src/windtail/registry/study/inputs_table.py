@@ -16,8 +16,8 @@ from windtail.core.inputs.joint import Inputs
 from windtail.core.inputs.nataf import copula_correlation
 from windtail.core.inputs.variable import Variable
 from windtail.core.limits import MOST_INPUTS, check_size
+from windtail.core.options import Option, Options
 from windtail.core.question.expression import Expression, check_name
-from windtail.registry.options import Option, Options
 
 if TYPE_CHECKING:
     from windtail.registry.study.builder import Builder

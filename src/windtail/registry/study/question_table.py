@@ -11,11 +11,11 @@ from pydantic import Field
 from windtail.core.errors import StudyError, at, check_keys
 from windtail.core.inputs.derived import written_out
 from windtail.core.inputs.joint import Inputs
+from windtail.core.options import Option
 from windtail.core.question.durations import seconds, show_step
 from windtail.core.question.expression import Expression
 from windtail.core.question.limit_state import LimitState
 from windtail.core.question.question import Question
-from windtail.registry.options import Option
 from windtail.registry.study import fatigue_table
 
 _EVERY = ("operating_fraction", "name", "unit")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from windtail.core.errors import StudyError, at
+from windtail.core.options import Option
 from windtail.core.results.words import heading
-from windtail.registry.options import Option
 from windtail.registry.study.study import Study
 
 

@@ -12,8 +12,8 @@ from windtail.core.execution.memory import RunMemory
 from windtail.core.execution.reducing import ReducingEvaluator
 from windtail.core.execution.streams import Streams
 from windtail.core.inputs.joint import Inputs
+from windtail.core.options import Option, Options
 from windtail.core.protocols import TIME_STEP
-from windtail.registry.options import Option, Options
 from windtail.registry.study.builder import Builder
 from windtail.registry.study.execution_table import Execution, build_model
 from windtail.registry.study.series_plan import Plan

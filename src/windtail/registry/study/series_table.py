@@ -14,9 +14,9 @@ from windtail.core.data.tables.cells import unit_in
 from windtail.core.data.tables.columns import Spelling
 from windtail.core.data.tables.frames import frame_table
 from windtail.core.errors import StudyError, at, shorten
+from windtail.core.options import Option, Options, checked
 from windtail.core.paths import within
 from windtail.core.protocols import Array, Reader, Table
-from windtail.registry.options import Option, Options, checked
 from windtail.registry.study.builder import Builder
 from windtail.registry.study.data_columns import Column, find_column
 from windtail.registry.study.data_table import HOST_KEYS, read_sources

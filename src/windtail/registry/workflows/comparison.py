@@ -7,11 +7,11 @@ from typing import Any
 from windtail.core.context import silent
 from windtail.core.errors import StudyError, at, check_keys
 from windtail.core.execution.memory import RunMemory
+from windtail.core.options import Option, Options
 from windtail.core.protocols import Progress
 from windtail.core.results.cautions import Caution
 from windtail.core.results.result import Result
 from windtail.registry.catalog import Registry, find
-from windtail.registry.options import Option, Options
 from windtail.registry.study.study import SECTIONS, Study, merged, overridden
 from windtail.registry.workflows.pipeline import Pipeline, Source, answers, pipelines, seeded
 

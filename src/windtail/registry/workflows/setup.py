@@ -8,9 +8,9 @@ from pydantic import Field
 from windtail.core.capabilities import Capabilities
 from windtail.core.errors import StudyError, at
 from windtail.core.execution.memory import RunMemory
+from windtail.core.options import Option
 from windtail.core.protocols import Needing, Progress, has
 from windtail.registry.catalog import Registry
-from windtail.registry.options import Option
 from windtail.registry.study.builder import Builder, Built
 from windtail.registry.study.inputs_table import build_inputs
 from windtail.registry.study.questions import Single, is_a_list, singles

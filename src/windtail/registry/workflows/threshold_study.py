@@ -11,11 +11,11 @@ from windtail.core.context import Context
 from windtail.core.data.observations import collect
 from windtail.core.errors import StudyError
 from windtail.core.limits import MOST_REPEATS
+from windtail.core.options import Option
 from windtail.core.protocols import Array
 from windtail.core.results.result import plain
 from windtail.numerics.stats.weights import location_and_scale
 from windtail.registry.catalog import Registry
-from windtail.registry.options import Option
 from windtail.registry.study.study import Study
 from windtail.registry.workflows.pipeline import Pipeline, Source, seeded
 
