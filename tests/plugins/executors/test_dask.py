@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import dask
 import numpy as np
@@ -123,3 +123,13 @@ def test_a_lost_scheduler_is_a_clear_error(queue, monkeypatch):
     threading.Timer(0.4, queue.call, [queue.cluster.scheduler.close()]).start()
     with pytest.raises(RunError, match="lost the Dask scheduler"):
         queue.map(abs, [-1])
+
+
+def test_the_local_cluster_waits_for_a_worker_that_restarts(monkeypatch):
+    key = "distributed.deploy.lost-worker-timeout"
+    monkeypatch.setattr("distributed.LocalCluster", lambda **options: nullcontext())
+    before = dask.config.get(key)
+    with closing(executor.Dask(1)) as local:
+        local._start_local_cluster()
+        assert dask.utils.parse_timedelta(dask.config.get(key)) > 86400
+    assert dask.config.get(key) == before

@@ -18,6 +18,7 @@ import pytest
 from distributed import LocalCluster
 
 import windtail as wt
+from windtail.core.execution.workers import holding_ctrl_c
 
 MODEL = """
 import os, time
@@ -188,6 +189,15 @@ def test_a_model_may_use_multiprocessing(study, tmp_path, executors):
         assert wt.run(stated).level == expected
 
 
+def test_a_process_that_is_still_starting_is_deaf_to_ctrl_c():
+    with holding_ctrl_c():
+        process = subprocess.Popen([sys.executable, "-Sc", "input()"], stdin=subprocess.PIPE)
+    process.send_signal(signal.SIGINT)
+    process.communicate(b"\n")
+    assert process.returncode == 0
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, [])
+
+
 def test_a_worker_process_that_crashes_is_a_clear_error(study):
     tables = study("y > 0", model=lambda u: psutil.Process().kill(), execution={"workers": 2})
     with pytest.raises(wt.WindtailError, match="worker process died"):
@@ -216,7 +226,8 @@ def test_ctrl_c_stops_cleanly_and_leaves_no_child(tmp_path, executor):
     process = folder.start(preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     folder.wait_for(folder.workers)
     children = psutil.Process(process.pid).children(recursive=True)
-    process.send_signal(signal.SIGINT)
+    for each in (*children, process):  # As a terminal does.
+        each.send_signal(signal.SIGINT)
     _, errors = process.communicate(timeout=100)
     assert process.returncode == 130 and "Traceback" not in errors
     assert_ended(children)

@@ -1,19 +1,18 @@
 """Runs in worker processes on this machine."""
 
 import os
-import signal
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future
 from functools import partial
 from typing import Any
 
 from windtail.core.errors import RunError
-from windtail.core.execution.window import (
-    Workers,
+from windtail.core.execution.window import Workers, as_finished, cores
+from windtail.core.execution.workers import (
     allow_multiprocessing,
-    as_finished,
-    cores,
     end_with,
+    holding_ctrl_c,
+    leave_ctrl_c_to_study,
 )
 from windtail.core.limits import MOST_PROCESSES, check_size
 
@@ -45,9 +44,7 @@ class Processes:
                 env={name: os.environ.get(name, share) for name in _THREAD_LIMITS},
             )
         try:
-            yield from as_finished(
-                partial(self._pool.submit, function), tasks, lambda: self.workers
-            )
+            yield from as_finished(partial(self._submit, function), tasks, self.workers)
         except BrokenExecutor as error:
             raise RunError(
                 "a worker process died, or could not load the model. It may have run out of "
@@ -59,11 +56,14 @@ class Processes:
             self._pool.shutdown(kill_workers=True)
             self._pool = None
 
+    def _submit(self, function: Callable[[Any], Any], task: Any) -> Future[Any]:
+        with holding_ctrl_c():  # The pool starts its workers here.
+            return self._pool.submit(function, task)
+
 
 def _prepare_worker(study: int) -> None:
-    """In a worker: leave Ctrl-C to the study, which has that process id, and never outlive it."""
-    # A handler, unlike an ignored signal, is not passed on to the programs that the worker starts.
-    signal.signal(signal.SIGINT, lambda number, frame: None)
+    """In a worker, which must never outlive the process with the id `study`."""
+    leave_ctrl_c_to_study()
     os.dup2(2, 1)  # What a model prints must not mix with the result.
     end_with(study)
     allow_multiprocessing()

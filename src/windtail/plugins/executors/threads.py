@@ -27,7 +27,7 @@ class Threads:
             Thread(target=_settle, args=(future, function, task), daemon=True).start()
             return future
 
-        return as_finished(submit, tasks, lambda: self.workers)
+        return as_finished(submit, tasks, self.workers)
 
 
 def _settle(future: Future[Any], function: Callable[[Any], Any], task: Any) -> None:

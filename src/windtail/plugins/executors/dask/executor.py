@@ -16,6 +16,7 @@ import cloudpickle
 
 from windtail.core.errors import RunError, StudyError, show_exception
 from windtail.core.execution.window import Workers, cores
+from windtail.core.execution.workers import holding_ctrl_c, leave_ctrl_c_to_study
 from windtail.core.limits import MOST_PROCESSES, check_size
 from windtail.plugins.executors.dask.ledger import Ledger, Starts, make_run
 
@@ -78,18 +79,9 @@ class Dask:
         self._open.close()
 
     def _connect(self) -> "_Cluster":
-        from distributed import Client, LocalCluster
+        from distributed import Client
 
-        target: Any = self.address or self._open.enter_context(
-            LocalCluster(
-                n_workers=self.workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-        )
+        target = self.address or self._start_local_cluster()
         try:
             client = Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -97,6 +89,31 @@ class Dask:
         cluster = _Cluster(client)
         self._open.callback(cluster.close)
         return cluster
+
+    def _start_local_cluster(self) -> Any:
+        import dask
+        from distributed import LocalCluster
+
+        # Dask would give up for good a worker that is restarting 15 s after an earlier loss.
+        patient = {"distributed.deploy.lost-worker-timeout": "1000d"}
+        self._open.enter_context(dask.config.set(patient))
+        with holding_ctrl_c():
+            return self._open.enter_context(
+                LocalCluster(
+                    n_workers=self.workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                    preload=[*dask.config.get("distributed.worker.preload"), __name__],
+                )
+            )
+
+
+def dask_setup(worker: Any) -> None:
+    """Dask calls this in each worker of the local cluster, which preloads this module."""
+    leave_ctrl_c_to_study()
 
 
 @dataclass(eq=False)

@@ -14,7 +14,7 @@ import cloudpickle
 
 from windtail.core.errors import RunError
 from windtail.core.execution.attempts import Outcome
-from windtail.core.execution.window import allow_multiprocessing
+from windtail.core.execution.workers import allow_multiprocessing
 
 # Tuned by judgement: a worker that is younger than this, in seconds, and has finished no run has
 # its wall time before it. A run is given up once it has been lost on a few of those, or on many
