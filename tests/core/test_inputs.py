@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from windtail import WindtailError
+from windtail.core.errors import StudyError
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 LOGNORMAL = {"dist": "lognormal", "log_mean": 0, "log_std": 1}
@@ -93,3 +94,23 @@ def test_an_impossible_correlation_is_named(inputs, pairs, words):
     }
     with pytest.raises(WindtailError, match=f"^correlation: .*{words}"):
         inputs(table, {"pairs": pairs})
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        {"dist": "normal", "mean": 0, "std": -1},
+        {"dist": "normal", "mean": 0, "std": "u - 9"},
+        {"dist": "normal", "mean": 0, "std": "u + 1"},
+        {"dist": "normal", "mean": 0, "std": 1, "low": 2, "high": 1},
+        {"dist": "normal", "mean": 0, "sdt": 1},
+        {"dist": "ar", "mean": 0, "std": 1, "coefficients": [0.5], "lasting": True},
+        {"dist": "mixture", "parts": [{"dist": "normal", "mean": 0, "std": -1}]},
+        "u +",
+    ],
+)
+def test_an_error_names_its_place_once(inputs, entry):
+    with pytest.raises(StudyError, match=r"^inputs\.x: ") as caught:
+        inputs({"u": {"dist": "normal", "mean": 0, "std": 1}, "x": entry})
+    assert str(caught.value).count("inputs.") == 1
+    assert str(caught.value).count("part_1") <= 1

@@ -44,7 +44,6 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
             check_name(name)
             if isinstance(entry, Mapping):
                 variables[name] = _variable(name, entry, table, constants, derived, builder)
-                variables[name] = _placed(variables[name], variables, constants)
             elif isinstance(entry, Real):
                 constants[name] = Option("a constant", float).check(entry)
             elif not isinstance(entry, str):
@@ -53,6 +52,8 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
                 derived[name] = formula
             else:
                 constants[name] = Option("its value", float).check(float(formula(constants)))
+        if name in variables:  # Outside `at`, since a variable names itself in its errors.
+            variables[name] = _placed(variables[name], variables, constants)
     _probe(Inputs(table, variables, constants, derived=derived))
     with at("correlation"):
         copula = {} if correlation is None else _copula(correlation, variables)
@@ -127,6 +128,7 @@ def _placed(
     variable: Variable, earlier: Mapping[str, Variable], constants: Mapping[str, float]
 ) -> Variable:
     """`variable` with the medians of its parents, which settle what kind of input it is."""
+    place = f"inputs.{variable.name}"
     medians = {
         name: earlier[name].median if name in earlier else np.full(1, constants[name])
         for name in variable.parents
@@ -134,19 +136,19 @@ def _placed(
     for name, median in medians.items():
         if median.ndim > 1:
             raise StudyError(
-                f"a parameter is one number a run, so it cannot depend on the field {name}. Put "
-                "the dependence in the model"
+                f"{place}: a parameter is one number a run, so it cannot depend on the field "
+                f"{name}. Put the dependence in the model"
             )
     variable = replace(variable, medians=medians)
     if variable.is_field and variable.parents:
         raise StudyError(
-            "the parameters of a field cannot depend on other random inputs. Shift or scale it in "
-            "the model"
+            f"{place}: the parameters of a field cannot depend on other random inputs. Shift or "
+            "scale it in the model"
         )
     if variable.is_process and (variable.lasting or variable.epistemic):
         raise StudyError(
-            "a process changes from step to step, so it can be neither lasting nor epistemic. Let "
-            "its mean or std depend on an input that is"
+            f"{place}: a process changes from step to step, so it can be neither lasting nor "
+            "epistemic. Let its mean or std depend on an input that is"
         )
     return variable
 
