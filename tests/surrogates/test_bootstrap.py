@@ -38,7 +38,9 @@ def test_a_member_that_takes_weights_never_sees_a_row_twice():
 
 
 def test_it_has_only_its_members_abilities():
-    plain, noisy = Bootstrap(Line()), Bootstrap(Polynomial(noise="normal", runs=70), 3)
+    plain = Bootstrap(Line())
+    member = Polynomial(noise="normal", runs=70)
+    noisy = wt.Registry().create("surrogate", "bootstrap", member=member, size=3)
     assert not any(hasattr(plain, name) for name in ("design", "simulate", "exceedance"))
     assert (plain.stochastic, noisy.stochastic, noisy.runs) == (False, True, 70)
     assert noisy.fit(X, y).exceedance([[0]], 1)[0] == pytest.approx(0.159, abs=0.04)

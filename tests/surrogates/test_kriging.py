@@ -144,7 +144,7 @@ def test_it_conforms_and_pickles():
     [
         (lambda: Kriging().fit(points(3), np.ones(3)), "too few runs"),
         (lambda: Kriging().fit(points(9), points(9)), "one output at a time"),
-        (lambda: Kriging(runs=6000), "at most 5,000"),
+        (lambda: wt.Registry().create("surrogate", "kriging", runs=6000), "at most 5,000"),
         (lambda: Kriging().predict(points(3)), "not fitted"),
     ],
 )

@@ -80,7 +80,7 @@ def test_refusals():
     X = np.random.default_rng(6).normal(size=(3, 1))
     assert not hasattr(Polynomial(), "exceedance")
     with pytest.raises(wt.WindtailError, match="needs noise"):
-        Polynomial(noise_spread="varying")
+        wt.Registry().create("surrogate", "polynomial", noise_spread="varying")
     with pytest.raises(wt.WindtailError, match="needs noise"):
         Polynomial().fit(X, X[:, 0]).simulate(X, 1)
     with pytest.raises(wt.WindtailError, match="passes through every run"):

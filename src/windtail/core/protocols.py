@@ -129,6 +129,7 @@ class Surrogate(Protocol):
 
     `inputs` is the joint distribution of X's columns, where that is known. `fit` may leave out
     either keyword. All else that it can do is in its `capabilities` property, a `Capabilities`.
+    It may be `Settling`.
     """
 
     def fit(
@@ -177,6 +178,11 @@ class Estimator(Protocol):
 class Checked(Protocol):
     def check(self, context: Context) -> None:
         """Raise to refuse the study before any model call, or warn of it."""
+
+
+class Settling(Protocol):
+    def settle_options(self) -> None:
+        """Raise to refuse the options of a surrogate whose constructor only stores them."""
 
 
 class Costed(Protocol):

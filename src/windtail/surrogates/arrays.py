@@ -1,4 +1,7 @@
-"""The arrays that a surrogate is handed: checked, cast, and taken a block at a time."""
+"""The arrays that a surrogate is handed: checked, cast, and taken a block at a time.
+
+Some messages hold a phrase of scikit-learn's, which its estimator checks look for.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +16,12 @@ from windtail.numerics.arrays import row_blocks
 
 # Practical: 16 MB of points and values at a time.
 _BLOCK_VALUES = 2**21
+_RESHAPE = ". Reshape your data: X.reshape(-1, 1) for one input, X.reshape(1, -1) for one run"
 T = TypeVar("T")
+
+
+class ArgumentError(StudyError, ValueError, TypeError):
+    """A surrogate cannot use an argument. It is also what a caller from scikit-learn expects."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,8 @@ class Shapes:
     """The columns' names, where a DataFrame or `inputs` gave them."""
     order: tuple[int, ...] | None = None
     """Where each stood in the fit's X, and so stands in an array, if `inputs` orders them anew."""
+    labels: tuple[str, ...] | None = None
+    """The names in the fit's own X, in its order, if it was a DataFrame."""
 
     def points(self, X: Any) -> Array:
         """X as an array of the right shape, its columns matched by name; not yet cast."""
@@ -33,8 +43,14 @@ class Shapes:
         order = _positions(self.names, labels) if self.names and labels else self.order
         X = _numbers("X", X)
         if X.ndim != 2 or X.shape[1] != self.columns:
-            raise StudyError(
-                f"X must have shape (rows, {self.columns}), as in the fit, not {X.shape}"
+            hint = _RESHAPE if X.ndim == 1 else ""
+            if X.ndim == 2:
+                hint = (
+                    f": X has {X.shape[1]} features, but it is expecting {self.columns} features "
+                    "as input"
+                )
+            raise ArgumentError(
+                f"X must have shape (rows, {self.columns}), as in the fit, not {X.shape}{hint}"
             )
         return X if order is None else X[:, order]
 
@@ -83,21 +99,29 @@ class Sample:
     @classmethod
     def of(cls, X: Any, y: Any, sample_weight: Any = None, inputs: Any = None) -> "Sample":
         """The columns of a DataFrame are put in the order of the `inputs`."""
+        if y is None:
+            raise ArgumentError("a fit requires y to be passed, but the target y is None")
         labels, X, y = _labels(X), _numbers("X", X), _numbers("y", y)
         if X.ndim != 2 or X.size == 0:
-            hint = "; for one input, pass X.reshape(-1, 1)" if X.ndim == 1 else ""
-            raise StudyError(
+            hint = _RESHAPE if X.ndim == 1 else ""
+            if X.shape[1:] == (0,):
+                hint = f": it has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required."
+            raise ArgumentError(
                 f"X must have a row for each run and a column for each input, not shape "
                 f"{X.shape}{hint}"
             )
         n = len(X)
         if y.ndim not in (1, 2) or len(y) != n or y.size == 0:
-            raise StudyError(f"y must have shape ({n},) or ({n}, outputs), like X, not {y.shape}")
+            raise ArgumentError(
+                f"y must have shape ({n},) or ({n}, outputs), like X, not {y.shape}"
+            )
+        if n == 1:
+            raise ArgumentError("too few runs: no surrogate can be fitted to one sample")
         Y = _finite("y", y).reshape(n, -1).copy()
         names, order = _input_names(inputs, labels, X.shape[1]) or labels, None
         if names and labels and names != labels:
             X = X[:, (order := _positions(names, labels))]
-        shapes = Shapes(X.shape[1], y.shape[1:], names, order)
+        shapes = Shapes(X.shape[1], y.shape[1:], names, order, labels)
         return cls(_finite("X", X).copy(), Y, _weights(sample_weight, n), shapes)
 
     @property
@@ -113,7 +137,7 @@ class Sample:
     def require(self, fewest: int, needer: str, advice: str) -> None:
         """Refuse fewer than `fewest` runs."""
         if (runs := int(self.used.sum())) < fewest:
-            raise StudyError(
+            raise ArgumentError(
                 f"too few runs: {needer} needs at least {fewest:,}, and has {runs:,}. {advice}"
             )
 
@@ -126,7 +150,9 @@ class Sample:
 
 def fitted(state: T | None) -> T:
     if state is None:
-        raise StudyError("the surrogate is not fitted yet; call fit(X, y) first")
+        from windtail.surrogates.not_fitted import NotFittedError
+
+        raise NotFittedError("the surrogate is not fitted yet; call fit(X, y) first")
     return state
 
 
@@ -135,9 +161,9 @@ def built_inputs(inputs: Any, host: Host | None) -> Inputs | None:
     if inputs is None or isinstance(inputs, Inputs):
         return inputs
     if not isinstance(inputs, Mapping):
-        raise StudyError(f"inputs must be a study's [inputs] table, not {shorten(inputs)}")
+        raise ArgumentError(f"inputs must be a study's [inputs] table, not {shorten(inputs)}")
     if host is None:
-        raise StudyError("to take inputs as a table, build the surrogate with Registry.create")
+        raise ArgumentError("to take inputs as a table, build the surrogate with Registry.create")
     return host.inputs(inputs)
 
 
@@ -149,7 +175,7 @@ def scores(inputs: Inputs, X: Array) -> Array:
 def whole_seeds(seed: Any, n: int) -> Array:
     seeds = per_row("seed", seed, (n,))
     if seeds.dtype.kind == "f" and np.any((np.abs(seeds) >= 2**53) | (seeds != seeds.round())):
-        raise StudyError(f"seed must be a whole number for each row, not {shorten(seed)}")
+        raise ArgumentError(f"seed must be a whole number for each row, not {shorten(seed)}")
     return seeds.astype(np.int64, copy=False)
 
 
@@ -157,11 +183,11 @@ def per_row(name: str, values: Any, shape: tuple[int, ...]) -> Array:
     """One number, or one for each row, as an array of `shape`."""
     array = _numbers(name, values)
     if np.isnan(array).any():
-        raise StudyError(f"{name} must not be NaN")
+        raise ArgumentError(f"{name} must not be NaN")
     try:
         return np.broadcast_to(array, shape)
     except ValueError:
-        raise StudyError(
+        raise ArgumentError(
             f"{name} must be one number or have shape {shape}, not {array.shape}"
         ) from None
 
@@ -189,24 +215,27 @@ def _positions(names: tuple[str, ...], labels: tuple[str, ...]) -> tuple[int, ..
         return None
     for label in labels:
         if label not in names:
-            raise StudyError(f"X has an {unknown('column', label, names)}")
+            raise ArgumentError(f"X has an {unknown('column', label, names)}")
         if labels.count(label) > 1:
-            raise StudyError(f"X has two columns named {label!r}")
+            raise ArgumentError(f"X has two columns named {label!r}")
     if missing := [name for name in names if name not in labels]:
-        raise StudyError(f"X lacks the column {missing[0]!r}; it needs {', '.join(names)}")
+        raise ArgumentError(f"X lacks the column {missing[0]!r}; it needs {', '.join(names)}")
     return tuple(map(labels.index, names))
 
 
 def _numbers(name: str, values: Any) -> Array:
+    if hasattr(values, "toarray"):
+        raise ArgumentError(f"{name} must be dense, not sparse; pass {name}.toarray()")
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
             array = array.astype(float)
-    except (TypeError, ValueError):
-        array = None
-    if array is None or array.dtype.kind not in "fiub":
-        raise StudyError(f"{name} must be an array of real numbers, not {shorten(values)}")
-    return array
+        if array.dtype.kind in "fiub":
+            return array
+        cause = ". Complex data not supported" if array.dtype.kind == "c" else ""
+    except (TypeError, ValueError) as error:
+        cause = f" ({error})"
+    raise ArgumentError(f"{name} must be an array of real numbers, not {shorten(values)}{cause}")
 
 
 def _first_bad_row(values: Array) -> int | None:
@@ -217,7 +246,7 @@ def _first_bad_row(values: Array) -> int | None:
 def _finite(name: str, values: Array, start: int = 0) -> Array:
     values = np.asarray(values, dtype=float)
     if (row := _first_bad_row(values)) is not None:
-        raise StudyError(
+        raise ArgumentError(
             f"{name} has NaN or an infinite value in row {start + row} (counting from 0); "
             "remove or mend that row"
         )
@@ -229,6 +258,6 @@ def _weights(sample_weight: Any, n: int) -> Array:
         return np.ones(n)
     weights = _finite("sample_weight", per_row("sample_weight", sample_weight, (n,)))
     if weights.min() < 0 or weights.max() == 0:
-        raise StudyError("sample_weight must have no negative value, and not be all zero")
+        raise ArgumentError("sample_weight must have no negative value, and not be all zero")
     weights = weights / weights.max()
     return weights / weights.mean()

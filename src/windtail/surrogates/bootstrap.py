@@ -15,6 +15,7 @@ from windtail.core.limits import Count
 from windtail.core.protocols import Array, Host, Surrogate, Values
 from windtail.numerics.stats.resampling import resamples
 from windtail.surrogates.arrays import Sample, Shapes, built_inputs, fitted
+from windtail.surrogates.base import BaseSurrogate
 from windtail.training import fitting
 from windtail.training.fitting import TrainingSet
 from windtail.training.stand_in import predict
@@ -38,13 +39,15 @@ class _Fits:
         return np.var([predict(replicate, X) for replicate in self.replicates], axis=0, ddof=1)
 
 
-class Bootstrap:
+class Bootstrap(BaseSurrogate):
     """Refits another surrogate to resampled runs, which puts its error in the interval.
 
     member: the surrogate to refit; by default "pce". Its fit to all the runs is the prediction.
     size: how many refits. The answer is found once more on each.
     runs: how many training runs to make; by default the member's.
     """
+
+    multi_output = True
 
     def __init__(
         self,
@@ -53,17 +56,21 @@ class Bootstrap:
         runs: Count | None = None,
         host: Host | None = None,
     ) -> None:
-        if member is None and host is None:
-            raise StudyError("give it a member, or build it with Registry.create")
-        self.member: Any = host.create("surrogate", "pce") if member is None and host else member
+        self.member: Any = member
+        self.size, self.runs, self.host = size, runs, host
+        self._fits: _Fits | None = None
+
+    def _reconcile(self) -> None:
+        if self.member is None:
+            if self.host is None:
+                raise StudyError("give it a member, or build it with Registry.create")
+            self.member = self.host.create("surrogate", "pce")
         if Capabilities.of(self.member).training_seeds:
             raise StudyError(
                 "this member chooses the seeds of its runs, which resampling would mix up. Use it "
                 "without the bootstrap"
             )
-        self.size, self.host = size, host
-        self.runs = runs or asked_runs(self.member)
-        self._fits: _Fits | None = None
+        self.runs = self.runs or asked_runs(self.member)
 
     @property
     def capabilities(self) -> Capabilities:
@@ -105,6 +112,7 @@ class Bootstrap:
         sample_weight: Any = None,
         extra: Values | None = None,
     ) -> Self:
+        self.settle_options()
         sample = Sample.of(X, y, sample_weight, inputs)
         runs = TrainingSet(
             sample.X,
@@ -131,6 +139,7 @@ class Bootstrap:
             left_out.append(np.flatnonzero(counts == 0))
             if len(replicates) == self.size:
                 self._fits = _Fits(whole, replicates, left_out, redrawn, runs, sample.shapes)
+                self._shapes = sample.shapes
                 return self
         raise RunError(
             f"the member could not be fitted to {redrawn} of {redrawn + len(replicates)} resamples "

@@ -17,6 +17,7 @@ from windtail.numerics.extremes.reduced import from_reduced
 from windtail.numerics.stats.seeded import seeded_uniform
 from windtail.numerics.stats.weights import effective_size, kolmogorov_test
 from windtail.surrogates.arrays import Sample, Shapes, fitted, per_row
+from windtail.surrogates.base import BaseSurrogate
 
 # Practical: a limit on input, since the splines of pairs grow with its square.
 MOST_INPUTS = 8
@@ -44,7 +45,7 @@ class _Fit:
         return np.hstack([self.trend.at(X[rows]) for rows in row_blocks(len(X), 1, _ROWS)])
 
 
-class ConditionalGEV:
+class ConditionalGEV(BaseSurrogate):
     """A GEV whose location, scale and shape are smooth in the inputs, for a random simulator.
 
     shape: "constant", "varying", or "auto", which lets it vary where the runs support that.
@@ -83,6 +84,7 @@ class ConditionalGEV:
         """The fit does not depend on the distribution of the inputs."""
         from windtail.numerics.extremes.conditional.trend import gev_trend
 
+        self.settle_options()
         sample = Sample.of(X, y, sample_weight, inputs)
         if sample.Y.shape[1] != 1:
             raise StudyError("a conditional GEV fits one output; fit a copy to each column of y")
@@ -116,6 +118,7 @@ class ConditionalGEV:
             "goodness_of_fit": goodness_of_fit(Gev().exceedance(y, parameters), weights),
         }
         self._fit = _Fit(trend, sample.shapes, np.array([X.min(axis=0), X.max(axis=0)]), report)
+        self._shapes = sample.shapes
         return self
 
     def parameters(self, X: Any) -> Array:

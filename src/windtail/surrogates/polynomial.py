@@ -38,6 +38,7 @@ class Polynomial(PolynomialRegression):
 
     def fit(self, X: Any, y: Any, *, inputs: Any = None, sample_weight: Any = None) -> Self:
         """The fit does not depend on the distribution of the inputs."""
+        self.settle_options()
         sample = Sample.of(X, y, sample_weight, inputs)
         regression.count_terms(sample.varying, self.degree)
         indices = total_degree(sample.levels() - 1, self.degree)

@@ -1,6 +1,6 @@
 """What `polynomial` and `pce` share: limits on their size, their fitted form, and their noise."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import comb
@@ -15,7 +15,8 @@ from windtail.core.protocols import Array
 from windtail.numerics.regression.expansion import Expansion, Family, design_matrix
 from windtail.numerics.regression.least_squares import Solution
 from windtail.numerics.regression.noise import Noise
-from windtail.surrogates.arrays import Sample, Shapes, fitted, per_row, scores, whole_seeds
+from windtail.surrogates.arrays import Sample, fitted, per_row, scores, whole_seeds
+from windtail.surrogates.base import BaseSurrogate
 
 NoiseKind = Literal["none", "normal", "bootstrap"]
 SpreadKind = Literal["constant", "varying"]
@@ -131,22 +132,31 @@ def _needing_noise(method: Callable[..., Array]) -> Any:
     return property(bound, doc=method.__doc__)
 
 
-class PolynomialRegression(ABC):
+class PolynomialRegression(BaseSurrogate):
     """What a least-squares polynomial can do once its `fit` has called `_finish`."""
 
     multi_output = True
 
     def __init__(self, noise: NoiseKind, noise_spread: SpreadKind, runs: int | None) -> None:
-        if noise == "none" and noise_spread != "constant":
-            raise StudyError(
-                f'noise_spread = "{noise_spread}" needs noise: set noise = "normal" or "bootstrap"'
-            )
         self.noise, self.noise_spread, self.runs = noise, noise_spread, runs
-        self.stochastic = noise != "none"
-        self.form: Form | None = None
-        self._shapes: Shapes | None = None
+        self._form: Form | None = None
         self._noise: Noise | None = None
         self._held_out: Array | None = None
+
+    def _reconcile(self) -> None:
+        if not self.stochastic and self.noise_spread != "constant":
+            raise StudyError(
+                f'noise_spread = "{self.noise_spread}" needs noise: set noise = "normal" or '
+                '"bootstrap"'
+            )
+
+    @property
+    def stochastic(self) -> bool:
+        return self.noise != "none"
+
+    @property
+    def form(self) -> Form | None:
+        return self._form
 
     @property
     def capabilities(self) -> Capabilities:
@@ -202,6 +212,7 @@ class PolynomialRegression(ABC):
 
     def _finish(self, sample: Sample, form: Form, fit: Solution, fixed_terms: bool) -> None:
         """Leaving out one run has a closed form only if the runs had no say in the terms."""
+        noise = None
         if self.stochastic:
             if not fit.freedom[sample.used].all(axis=1).any():
                 raise StudyError(
@@ -209,7 +220,7 @@ class PolynomialRegression(ABC):
                     "by. Give it more runs, or lower the degree"
                 )
             varying = self.noise_spread == "varying"
-            self._noise = Noise(self.noise, varying, sample.X, sample.Y, sample.weights, fit)
+            noise = Noise(self.noise, varying, sample.X, sample.Y, sample.weights, fit)
         left_out = fit.left_out() if fixed_terms else None
         self._held_out = None if left_out is None else sample.Y - left_out
-        self.form, self._shapes = form, sample.shapes
+        self._form, self._noise, self._shapes = form, noise, sample.shapes

@@ -11,14 +11,15 @@ from windtail.core.errors import RunError, StudyError, blaming, check_keys, shor
 from windtail.core.limits import Count
 from windtail.core.protocols import Array
 from windtail.numerics.stats.weights import location_and_scale
-from windtail.surrogates.arrays import Sample, Shapes, fitted
+from windtail.surrogates.arrays import Sample, fitted
+from windtail.surrogates.base import BaseSurrogate
 
 _DEFAULT = "sklearn.ensemble:GradientBoostingRegressor"
 # Practical: a kernel method holds a value for each row and training run, so rows count this wide.
 _HELD = 256
 
 
-class Regressor:
+class Regressor(BaseSurrogate):
     """Any regressor with scikit-learn's fit and predict.
 
     regressor: "package.module:Class" or, from Python, a class or an instance, which is cloned.
@@ -39,9 +40,13 @@ class Regressor:
     ) -> None:
         self.regressor, self.params, self.standardise = regressor, params, standardise
         self.runs = runs
-        self._shapes: Shapes | None = None
-        # Building one now also refuses a wrong name or parameter before any model call.
-        self.takes_weights = _weight_keyword(self._build()) is not None
+
+    def _reconcile(self) -> None:
+        self._build()  # This refuses a wrong name or parameter before any model call.
+
+    @property
+    def takes_weights(self) -> bool:
+        return _weight_keyword(self._build()) is not None
 
     @property
     def capabilities(self) -> Capabilities:
@@ -54,6 +59,7 @@ class Regressor:
 
     def fit(self, X: Any, y: Any, *, inputs: Any = None, sample_weight: Any = None) -> Self:
         """Each output gets a regressor of its own. The distribution of the inputs is not used."""
+        self.settle_options()
         sample = Sample.of(X, y, sample_weight, inputs)
         sample.require(2, "a regressor", "Give it more runs")
         regressors = [self._build() for _ in sample.Y.T]

@@ -13,7 +13,16 @@ from windtail.core.inputs.joint import Inputs
 from windtail.core.limits import Count
 from windtail.core.options import Option, Options
 from windtail.core.paths import within
-from windtail.core.protocols import Distribution, Estimator, Executor, Reader, Sampler, Surrogate
+from windtail.core.protocols import (
+    Distribution,
+    Estimator,
+    Executor,
+    Reader,
+    Sampler,
+    Settling,
+    Surrogate,
+    has,
+)
 from windtail.registry.catalog import Entry, Registry, find
 from windtail.registry.study.inputs_table import build_inputs
 
@@ -160,3 +169,6 @@ def _conform(kind: str, part: Any, what: str) -> None:
         raise StudyError(
             f"{what} cannot be the {kind}: that is a table with `use`, or an object with {methods}"
         )
+    if kind == "surrogate" and has(part, Settling):
+        with blaming("it", StudyError):
+            part.settle_options()

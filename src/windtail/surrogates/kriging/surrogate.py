@@ -14,6 +14,7 @@ from windtail.core.limits import Count
 from windtail.core.protocols import Array, Host
 from windtail.numerics.regression.gp_posterior import Mean, Process
 from windtail.surrogates.arrays import Sample, Shapes, built_inputs, fitted, per_row
+from windtail.surrogates.base import BaseSurrogate
 from windtail.surrogates.kriging.selection import Settings, select
 
 # Practical: a limit on input, since the work grows with the cube of the runs.
@@ -51,7 +52,7 @@ class _Median:
         return self.fit.shapes.apply(lambda x: settings.warp.back(self.mean(settings.space(x))), X)
 
 
-class Kriging:
+class Kriging(BaseSurrogate):
     """A Gaussian process on a trend, which gives its own error at every point.
 
     trend: "constant", "linear", "quadratic" (each input and its square), or "pce" (the terms of a
@@ -71,10 +72,11 @@ class Kriging:
         runs: Count | None = None,
         host: Host | None = None,
     ) -> None:
-        if runs is not None:
-            _require_few(runs)
         self.trend, self.kernel, self.warp, self.runs, self.host = trend, kernel, warp, runs, host
         self._fit: _Fit | None = None
+
+    def _reconcile(self) -> None:
+        _require_few(self.runs or 0)
 
     @property
     def capabilities(self) -> Capabilities:
@@ -93,9 +95,11 @@ class Kriging:
         return columns + 3 if self.trend == "pce" else 4
 
     def fit(self, X: Any, y: Any, *, inputs: Any = None, sample_weight: Any = None) -> Self:
+        self.settle_options()
         if sample_weight is not None and np.ptp(Sample.of(X, y, sample_weight).weights):
             raise StudyError("kriging passes through its runs, so it cannot give them weights")
         self._fit = self._search(self._sample(X, y, inputs), built_inputs(inputs, self.host), None)
+        self._shapes = self._fit.shapes
         return self
 
     def updated(self, X: Any, y: Any) -> Self:

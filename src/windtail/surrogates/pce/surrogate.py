@@ -96,8 +96,13 @@ class PCE(PolynomialRegression):
     ) -> None:
         super().__init__(noise, noise_spread, runs)
         self.degree, self.sparse, self.space, self.host = degree, sparse, space, host
-        self.layout = design
+        self._design = design
         self._fit: _Fit | None = None
+
+    @property
+    def layout(self) -> str:
+        """The option `design`."""
+        return self._design
 
     @property
     def capabilities(self) -> Capabilities:
@@ -112,6 +117,7 @@ class PCE(PolynomialRegression):
         return regression.count_terms(columns, self.degree) + self.stochastic
 
     def fit(self, X: Any, y: Any, *, inputs: Any = None, sample_weight: Any = None) -> Self:
+        self.settle_options()
         sample, joint = Sample.of(X, y, sample_weight, inputs), built_inputs(inputs, self.host)
         width = sample.shapes.columns
         columns = list(range(width)) if joint is None else basis.random_columns(joint, width)

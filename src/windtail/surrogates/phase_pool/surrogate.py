@@ -18,6 +18,7 @@ from windtail.core.trial import Trial
 from windtail.numerics.stats.resampling import resamples
 from windtail.surrogates import quadrature
 from windtail.surrogates.arrays import Sample, built_inputs, fitted
+from windtail.surrogates.base import BaseSurrogate
 from windtail.surrogates.pce.surrogate import PCE
 from windtail.surrogates.phase_pool import designs
 from windtail.surrogates.phase_pool.members import (
@@ -43,7 +44,7 @@ class _OfDegree(Protocol):
     def degree(self) -> int | None: ...
 
 
-class PhasePool:
+class PhasePool(BaseSurrogate):
     """Stands for a stochastic model by a surrogate for each of some seeds, drawn anew each run.
 
     size: how many seeds. A larger pool repeats the runs of a smaller one, so a store saves them.
@@ -70,24 +71,37 @@ class PhasePool:
         level: Literal["curve", "largest"] = "curve",
         host: Host | None = None,
     ) -> None:
-        if member is None:
-            if host is None:
-                raise StudyError("give it a member, or build it with Registry.create")
-            member = host.create("surrogate", {"use": "pce", "sparse": False})
-        if Capabilities.of(member).training_seeds:
-            raise StudyError("a member stands for one seed, so it cannot choose seeds of its own")
-        if isinstance(member, PCE) and member.layout == "quadrature":
-            raise StudyError('the pool places the runs, so set design = "quadrature" on the pool')
-        if weights is not None and len(weights) != size:
-            raise StudyError(f"weights must have one number for each of the {size} seeds")
         self.member: Any = member
-        self.size, self.layout, self.series = size, design, series
+        self.size, self.runs, self._design, self.series = size, runs, design, series
         self.weights, self.level, self.host = weights, level, host
-        self.runs = runs or asked_runs(member)
-        own = Capabilities.of(member)
-        self.needs = (*own.needs, *([] if series is None else [series]))
-        self.pilot = own.pilot or member
         self._pool: Pool | None = None
+
+    def _reconcile(self) -> None:
+        if self.member is None:
+            if self.host is None:
+                raise StudyError("give it a member, or build it with Registry.create")
+            self.member = self.host.create("surrogate", {"use": "pce", "sparse": False})
+        if Capabilities.of(self.member).training_seeds:
+            raise StudyError("a member stands for one seed, so it cannot choose seeds of its own")
+        if isinstance(self.member, PCE) and self.member.layout == "quadrature":
+            raise StudyError('the pool places the runs, so set design = "quadrature" on the pool')
+        if self.weights is not None and len(self.weights) != self.size:
+            raise StudyError(f"weights must have one number for each of the {self.size} seeds")
+        self.runs = self.runs or asked_runs(self.member)
+
+    @property
+    def layout(self) -> str:
+        """The option `design`."""
+        return self._design
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        own = Capabilities.of(self.member).needs
+        return (*own, *([] if self.series is None else [self.series]))
+
+    @property
+    def pilot(self) -> Surrogate:
+        return Capabilities.of(self.member).pilot or self.member
 
     @property
     def capabilities(self) -> Capabilities:
@@ -161,6 +175,7 @@ class PhasePool:
         extra: Values | None = None,
     ) -> Self:
         """A member for each different `seed`. `extra` holds the outputs that it `needs`."""
+        self.settle_options()
         sample = Sample.of(X, y, sample_weight, inputs)
         learnt, extremes = self._targets(sample, extra or {})
         weights = None if sample_weight is None else sample.weights
@@ -182,6 +197,7 @@ class PhasePool:
         shares /= shares.max()
         observed = [sample.Y[rows] for rows in groups]
         self._pool = Pool(members, shares / shares.sum(), sample.shapes, seeds, observed)
+        self._shapes = sample.shapes
         return self
 
     def predict(self, X: Any) -> Array:
