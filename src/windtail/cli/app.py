@@ -203,6 +203,21 @@ def collect(
 
 
 @app.command()
+def export(
+    store: Annotated[Path, typer.Argument(metavar="STORE", help="A store of runs.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="The .csv or .xlsx to write.")
+    ],
+) -> None:
+    """Write a store's runs as a table, a row a run."""
+    from windtail.cli import export as exporting
+
+    with _working():
+        notes = exporting.export(store, output)
+    print("\n".join(map(printable, notes)))
+
+
+@app.command()
 def extract(
     files: Annotated[list[Path], typer.Argument(metavar="FILES", help="Simulator output files.")],
     channel: Annotated[

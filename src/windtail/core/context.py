@@ -13,6 +13,7 @@ from windtail.core.errors import RunError, StudyError, shorten, show_run
 from windtail.core.estimation import estimate_within
 from windtail.core.execution.campaign import Campaign
 from windtail.core.execution.evaluator import Evaluator
+from windtail.core.execution.run_log import RunLog
 from windtail.core.execution.streams import Streams
 from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Batch, Host, Progress, Sampler, Values
@@ -51,6 +52,8 @@ class Context:
     """A noisy surrogate's outputs, from the inputs and a standard normal for each output."""
     campaign: Campaign = field(default_factory=Campaign)
     """The runs that the study's questions share, and those of `[data]` beside a model."""
+    run_log: RunLog = field(default_factory=RunLog)
+    """The host's record of the true model's runs, for `Result.runs`."""
 
     @property
     def stochastic(self) -> bool:
@@ -126,7 +129,9 @@ class Context:
             _check_batch(batch, self.inputs.dimension)
             drawn += len(batch.points)
             if len(batch.points):
+                self.run_log.sampled = batch
                 yield batch
+        self.run_log.sampled = None
         if drawn != n:
             raise RunError(f"the sampler gave {drawn:,} points when asked for {n:,}")
 
@@ -145,7 +150,8 @@ class Context:
             raise StudyError("this study has [data] but no model or surrogate to run")
         values = self.inputs.from_normal(points)
         failed, chosen = self.evaluator.failed, self._seeds if seeds is None else seeds
-        outputs = self.evaluator.run(values, len(points), chosen, advance)
+        with self.run_log.weighing(points, self.inputs):
+            outputs = self.evaluator.run(values, len(points), chosen, advance)
         if self.evaluator.failed > failed:
             self._tolerate(self.evaluator)
         return values | outputs

@@ -1,6 +1,6 @@
 """Checking a fitted surrogate where it matters: in the region that decides the answer."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from windtail.core.capabilities import Capabilities
 from windtail.core.context import Context
 from windtail.core.execution.streams import draw_seeds
-from windtail.core.protocols import Array
+from windtail.core.protocols import Array, Values
 from windtail.training.critical import Critical, critical_region
 from windtail.training.fitting import TrainingSet
 from windtail.training.scatter import Neighbourhood, Scatter
@@ -27,12 +27,19 @@ class Audit:
     """Sets the surrogate beside itself corrected by its held-out residuals.
 
     Both are searched on common random numbers, in the inputs' normals and one more for the scatter
-    of each output, so an exact surrogate shows no difference at all.
+    of each output, so an exact surrogate shows no difference at all. `channels` works out any
+    further names of the question from the inputs and outputs.
     """
 
     def __init__(
-        self, context: Context, stand_in: StandIn, runs: TrainingSet, held_out: Array | None
+        self,
+        context: Context,
+        stand_in: StandIn,
+        runs: TrainingSet,
+        held_out: Array | None,
+        channels: Callable[[Values], Values] = dict,
     ) -> None:
+        self._channels = channels
         self.context, self.stand_in, self.runs = context, stand_in, runs
         self._predicted = predict(stand_in.fitted, runs.X)
         self._near = Neighbourhood(runs.X, self._predicted)
@@ -75,7 +82,7 @@ class Audit:
             if scatter is not None:
                 rows = self._near.nearest(X, y)[1]
                 y = y + scatter.residuals(rows, points[:, inputs.dimension :])
-            response = question.response(values | self.stand_in.split(y))
+            response = question.response(values | self._channels(values | self.stand_in.split(y)))
             return np.where(np.isnan(response), -np.inf, response)
 
         dimension = inputs.dimension + len(self.stand_in.outputs)

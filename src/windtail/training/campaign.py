@@ -58,8 +58,10 @@ def shared_runs(context: Context, aim: Aim) -> Finished:
         aims = campaign.aims or [aim]
         own, spare = model.budget, budget_for(aims) - (0 if campaign.finished else model.calls)
         model.budget = own and max(own, model.calls + spare)
+        before = model.log.count
         try:
             campaign.finished[key] = _Placer(context, aims).run(spare)
+            campaign.logs[key] = model.log.since(before)
         finally:
             model.budget = own
     elif (key, id(model)) not in campaign.charged:
@@ -67,6 +69,7 @@ def shared_runs(context: Context, aim: Aim) -> Finished:
         model.calls += sum(made.rounds)
         model.failed += made.failed
         model.failures += made.failures
+        model.log.extend(campaign.logs[key])
     campaign.charged.add((key, id(model)))
     _review(context, campaign.finished[key].runs)
     return campaign.finished[key]

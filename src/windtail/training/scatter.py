@@ -13,14 +13,14 @@ from windtail.core.protocols import Array
 _KNOTS = (-1.3, 0.0, 1.3)
 # Tuned: a point is outside if it passes the runs' range by this share of it, or is this many times
 # further from a run than any run is from its nearest.
-_MARGIN, _FAR = 0.02, 1.5
+RANGE_MARGIN, _FAR = 0.02, 1.5
 
 
 class Neighbourhood:
     """The training runs, searched by their standardised inputs and their predictions."""
 
     def __init__(self, X: Array, predicted: Array) -> None:
-        margin = _MARGIN * np.ptp(X, axis=0)
+        margin = RANGE_MARGIN * np.ptp(X, axis=0)
         self.low, self.high = X.min(axis=0) - margin, X.max(axis=0) + margin
         both = np.hstack([X, predicted])
         self._centre = both.mean(axis=0)

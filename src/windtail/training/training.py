@@ -12,11 +12,12 @@ from windtail.core.context import Context
 from windtail.core.errors import RunError, StudyError, WindtailError, at, blaming
 from windtail.core.estimation import cost_of, estimate
 from windtail.core.protocols import Array, Batch, Estimator, Solving, Surrogate, Values, has
-from windtail.core.results.result import Result
+from windtail.core.results.result import Result, keeping
 from windtail.core.trial import Trial
 from windtail.numerics.arrays import stack
 from windtail.training import design, fitting
 from windtail.training.audit import Audit, warn_unchecked
+from windtail.training.fitted import FittedSurrogate
 from windtail.training.fitting import TrainingSet
 from windtail.training.own_error import repeats_on_region, with_misfit, with_replicates
 from windtail.training.stand_in import StandIn, learnt
@@ -99,7 +100,7 @@ class Training:
 
     def _answer(self, estimator: Estimator, runs: TrainingSet, fitted: Surrogate) -> Result:
         with at("surrogate"), blaming("it"), self.context.progress("checking the surrogate", None):
-            report = self._checked(runs, fitted)
+            report, held_out = self._checked(runs, fitted)
         held = self.holding(fitted)
         result = estimate(estimator, held)
         held.report_failed_runs()
@@ -121,17 +122,20 @@ class Training:
                 'surrogate the member of use = "bootstrap".',
                 doubtful=False,
             )
-        return replace(result, details=result.details | {"surrogate": report})
+        surrogate = FittedSurrogate(self.context, self._stand_in(fitted), runs, result, held_out)
+        result = replace(result, details=result.details | {"surrogate": report})
+        return keeping(result, surrogate=surrogate)
 
     def _stand_in(self, fitted: Surrogate) -> StandIn:
-        coordinates = self.context.inputs.coordinates
+        coordinates = self.context.inputs.subset(self.columns).coordinates
         return StandIn(fitted, self.columns, self.outputs, self.can.stochastic, coordinates)
 
-    def _checked(self, runs: TrainingSet, fitted: Surrogate) -> dict[str, Any]:
+    def _checked(self, runs: TrainingSet, fitted: Surrogate) -> tuple[dict[str, Any], Array | None]:
+        """Figures for the details, and the held-out predictions if the host has made them."""
         context = self.context.within("audit")
         report: dict[str, Any] = {"runs": len(runs.X), "inputs": self.columns, "held_out": None}
         if (can := Capabilities.of(fitted)).review:
-            return report | dict(can.details())
+            return report | dict(can.details()), None
         held_out = fitting.held_out(self.surrogate, fitted, runs, context.rng("folds"))
         if held_out is None:
             warn_unchecked(context, len(runs.X))
@@ -140,7 +144,7 @@ class Training:
             report["parity"] = fitting.parity(self.outputs, runs.y, held_out)
         report |= Audit(context, self._stand_in(fitted), runs, held_out).report()
         self._note_missing_noise()
-        return report | dict(can.details())
+        return report | dict(can.details()), held_out
 
     def _note_missing_noise(self) -> None:
         model = self.context.true_model

@@ -144,10 +144,10 @@ def test_series_come_with_their_step_and_units(command):
         return command(python(code), outputs={"f": one, "g": one | second})
 
     even = model([0, 2, 4, 6], reduction="max")
-    assert (even.series, even.outputs, even.units) == (("f",), ("f", "g", TIME_STEP), {})
+    assert (even.series, even.outputs) == (("f",), ("f", "g", TIME_STEP))
     run = even(u=1.0)
     assert (run["f"].tolist(), run["g"], run[TIME_STEP]) == ([1.02, 1.04, 1.06], 1.06, 2)
-    assert even.units == {"f": "N", "g": "N"} and command().series == ()
+    assert run.units == {"f": "N", "g": "N"} and command().series == ()
     with pytest.raises(RunError, match="f has 3 values 2 s apart and g has 4"):
         model([0, 2, 4, 6], skip=0)(u=1.0)
     with pytest.raises(RunError, match="uneven step"):

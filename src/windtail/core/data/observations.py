@@ -112,6 +112,7 @@ def check_data_is_a_sample(context: Context) -> None:
     data, inputs = context.data, context.inputs
     assert data is not None
     weights = np.ones(len(data)) if data.weights is None else data.weights
+    context.run_log.data_is_a_sample = True
     for name, variable in inputs.variables.items():
         if all(needed in data.columns for needed in inputs.ancestry([name])):
             distribution = variable.given(data_values(context))
@@ -121,6 +122,7 @@ def check_data_is_a_sample(context: Context) -> None:
             shares = context.rng("ties", name).random(len(x))
             _, p_value = kolmogorov_test(below + shares * (up_to - below), weights)
             if p_value < _MISMATCH:
+                context.run_log.data_is_a_sample = False
                 context.warn(
                     "data-not-a-sample",
                     f"The rows count as a sample of the inputs, but their {name} does not follow "

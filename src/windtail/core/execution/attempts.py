@@ -27,6 +27,8 @@ class Outcome:
     reason: str = ""
     repeated: int = 0
     """Runs in the larger calls that raised before it."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Those of the outputs, as a simulator's files gave them."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A user's exception may not survive pickling, so between processes only its text goes."""
@@ -49,6 +51,7 @@ def attempt(
         outcome = Outcome(rows, *model.named(result, n, wanted))
         if isinstance(result, dict) and hasattr(result, "marks"):
             outcome.outputs[MARKS] = result.marks[None]
+            outcome.units = getattr(result, "units", {})
         return [outcome]
     if n == 1:
         return [raised]
@@ -92,6 +95,14 @@ def joined(name: str, outcomes: Sequence[Outcome], n: int) -> Array:
     for outcome in made:
         column[outcome.rows] = outcome.outputs[name]
     return column
+
+
+def unasked(outcomes: Sequence[Outcome], wanted: Sequence[str], n: int) -> Values:
+    """The further outputs that are one number a run, and that every finished call has given."""
+    made = [outcome.outputs for outcome in outcomes if outcome.error is None]
+    names = [name for name in (made[0] if made else ()) if name not in (*wanted, MARKS)]
+    given = (y for y in names if all(y in outputs and outputs[y].ndim == 1 for outputs in made))
+    return {name: joined(name, outcomes, n) for name in given}
 
 
 def _reason(error: BaseException) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from windtail.core.data.runs import Runs
+from windtail.core.execution.run_log import RunLog
 from windtail.core.protocols import Array, Values
 from windtail.numerics.extremes.long_term.pool import Pool
 
@@ -46,5 +47,7 @@ class Campaign:
     aims: list[Aim] = field(default_factory=list)
     finished: dict[bytes, Finished] = field(default_factory=dict)
     """By a digest of the model's inputs, which an estimator such as `nested` may change."""
+    logs: dict[bytes, RunLog] = field(default_factory=dict)
+    """The same runs as they were made, with those that failed."""
     charged: set[tuple[bytes, int]] = field(default_factory=set)
     """The evaluators that have counted those runs."""

@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 
 from windtail.core.errors import BudgetError, RunError, StudyError, at, blaming, show_run, unknown
-from windtail.core.execution.attempts import MARKS, Outcome, attempt, failing, joined, rows_of
+from windtail.core.execution.attempts import (
+    MARKS,
+    Outcome,
+    attempt,
+    failing,
+    joined,
+    rows_of,
+    unasked,
+)
 from windtail.core.execution.fellows import Faults, Fellows, Simulator
 from windtail.core.execution.memory import Store
 from windtail.core.execution.model import Model, close
+from windtail.core.execution.run_log import RunLog, one_number_each
 from windtail.core.execution.streams import draw_seeds
-from windtail.core.protocols import Array, Executor, Parallel, Values, has
+from windtail.core.protocols import TIME_STEP, Array, Executor, Parallel, Values, has
 from windtail.core.results.cautions import Caution
 
 # Practical: a model whose outputs are not known gets few runs first, in case a name is misspelled.
@@ -54,6 +63,8 @@ class Evaluator:
         self.calls = self.repeated = self.failed = 0
         self.failures: list[str] = []
         """The first few failed runs, each with its inputs."""
+        self.log = RunLog(most=0)
+        """Where its runs are kept. A study gives its true model's evaluator one that has room."""
         self._inputs = tuple(inputs)
         self._executor = None if model.cheap else executor
         self._confirmed = model.outputs is not None
@@ -98,10 +109,29 @@ class Evaluator:
         self.afford(n)
         if n == 0:
             return {name: np.empty(0) for name in self._wanted}
-        arguments = {name: values[name] for name in self._arguments}
-        if self.stochastic:
-            seeds = draw_seeds(seeds, n) if isinstance(seeds, np.random.Generator) else seeds
-            arguments["seed"] = np.asarray(seeds)
+        values = self._seeded(values, n, seeds)
+        own = self._own(values, n, advance)
+        self.keep(values, own)
+        return {name: own[name] for name in self._wanted}
+
+    def keep(self, values: Values, own: Values) -> None:
+        """Log runs, from their inputs and any seeds, and the model's own outputs."""
+        self._log(values, {name: y for name, y in own.items() if name != TIME_STEP})
+
+    def _log(self, values: Values, outputs: Values) -> None:
+        n = len(next(iter((values or outputs).values())))
+        self.log.add(n, values | one_number_each(outputs) if self.log.has_room(n) else {})
+
+    def _seeded(self, values: Values, n: int, seeds: Array | np.random.Generator) -> Values:
+        """The inputs with `seed`, if the model takes one."""
+        if not self.stochastic:
+            return values
+        drawn = draw_seeds(seeds, n) if isinstance(seeds, np.random.Generator) else seeds
+        return values | {"seed": np.asarray(drawn)}
+
+    def _own(self, values: Values, n: int, advance: Callable[[int], None]) -> Values:
+        """The outputs that the model is asked for and, for the log, its other single numbers."""
+        arguments = {name: values[name] for name in self._arguments + ("seed",) * self.stochastic}
         self.calls += n
         outcomes = []
         for outcome in self._outcomes(arguments, n):
@@ -112,6 +142,7 @@ class Evaluator:
                     self._stop_at(self._fellows.short_of_block(outcome), [outcome], arguments)
             outcomes.append(outcome)
             self.repeated += outcome.repeated
+            self.model.found_units.update(outcome.units)
             advance(len(outcome.rows))
         if self._fellows:
             outcomes = self._judged(self._fellows, outcomes, arguments)
@@ -119,6 +150,9 @@ class Evaluator:
         for name, width in self._fellows.widths.items() if self._fellows else ():
             if width and outputs[name].ndim == 1:  # Every run has failed.
                 outputs[name] = np.full((n, width), np.nan)
+        if self.log.has_room(n):
+            others = unasked(outcomes, self._wanted, n)
+            outputs |= {name: y for name, y in others.items() if name not in values}
         if self.on_failure == "error":
             return outputs
         # Failed runs are listed in an order that does not depend on which finished first.

@@ -56,9 +56,14 @@ class Marked(dict[str, Any]):
     """A run's outputs. Its `marks` are the `digest` of what it read, and each record's extent."""
 
     def __init__(
-        self, outputs: Mapping[str, Any], read: Sequence[Array], extents: Sequence[Extent | None]
+        self,
+        outputs: Mapping[str, Any],
+        read: Sequence[Array],
+        extents: Sequence[Extent | None],
+        units: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(outputs)
+        self.units = units or {}
         self.marks = np.array([digest(read), *(x for e in extents for x in e or _UNKNOWN)], float)
 
 

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -40,6 +40,15 @@ class _Declared:
         return cls(*(getattr(function, entry.name, entry.default) for entry in fields(cls)))  # type: ignore[arg-type]
 
 
+class Fitted(Protocol):
+    """A model that is another study's surrogate. Its runs are no true runs, and are not stored."""
+
+    def audit(self, context: Any, result: Any) -> dict[str, Any]:
+        """Warn where the study's answer cannot rest on it, and give figures for the details."""
+
+    def predict(self, X: Any) -> Array: ...
+
+
 def close(*parts: object) -> None:
     """Close, in this order, those that can be closed."""
     for part in parts:
@@ -73,13 +82,15 @@ class Model:
         self.vectorized = bool(declared.vectorized if vectorized is None else vectorized)
         self.cheap, self.external = bool(declared.cheap), bool(declared.external)
         self.series, self.step, self.duration = declared.series, declared.step, declared.duration
+        self.found_units: dict[str, str] = {}
+        """Those that came with its runs, whether made here, by a worker or before."""
         self._read_signature(declared)
 
     @property
     def units(self) -> Mapping[str, str]:
         """Those of its outputs, as far as it knows them by now."""
         units = _Declared.by(self.function).units
-        return units if isinstance(units, Mapping) else {}
+        return {**self.found_units, **(units if isinstance(units, Mapping) else {})}
 
     def _read_signature(self, declared: _Declared) -> None:
         try:

@@ -10,7 +10,6 @@ from windtail.core.errors import RunError, StudyError, show_run
 from windtail.core.execution.attempts import rows_of
 from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.model import Model
-from windtail.core.execution.streams import draw_seeds
 from windtail.core.protocols import TIME_STEP, Array, Values
 
 # Practical: the runs whose series are in memory at once.
@@ -45,34 +44,48 @@ class ReducingEvaluator(Evaluator):
     ) -> Values:
         if n == 0:
             return {name: np.empty(0) for name in self.outputs}
-        parts = [self._columns(own) for own in self._pieces_of(values, n, seeds, advance)]
+        parts = [self._logged(*piece) for piece in self._pieces_of(values, n, seeds, advance)]
         return {name: np.concatenate([part[name] for part in parts]) for name in self.outputs}
 
-    def unreduced(self, values: Values, n: int, seeds: Seeds) -> Values:
-        """The model's own outputs."""
-        return super().run(values, n, seeds)
+    def unreduced(self, values: Values, n: int, seeds: Seeds) -> tuple[Values, Values]:
+        """The inputs with any seeds, and the model's own outputs."""
+        values = self._seeded(values, n, seeds)
+        return values, self._own(values, n, lambda runs: None)
+
+    def keep(self, values: Values, own: Values) -> None:
+        self._logged(values, own)
 
     def traced(self, values: Values, seeds: Array, advance: Advance) -> Iterator[Reduced | None]:
         """Each run on its own, with its traces; None for one that failed."""
-        for own in self._pieces_of(values, len(seeds), seeds, advance):
-            sound = self._sound(own)
+        for given, own in self._pieces_of(values, len(seeds), seeds, advance):
+            sound = np.isfinite(np.column_stack([*self._logged(given, own).values()])).all(axis=1)
+            used = self._used(given, own)
             for row in range(len(sound)):
-                run = rows_of(own, np.array([row]))
-                yield self._traces(run) if sound[row] else None
+                yield self._traces(rows_of(used, np.array([row]))) if sound[row] else None
 
     def _pieces_of(
         self, values: Values, n: int, seeds: Seeds, advance: Advance
-    ) -> Iterator[Values]:
-        """The inputs, seeds and own outputs of some runs at a time. A plan needs all at once."""
+    ) -> Iterator[tuple[Values, Values]]:
+        """The inputs with seeds, and own outputs, of some runs at a time. A plan needs them all."""
         self.afford(n)
-        if isinstance(seeds, np.random.Generator):
-            seeds = draw_seeds(seeds, n) if self.stochastic else np.zeros(n, int)
+        values = self._seeded(values, n, seeds)
         has_series = self.step is not None or TIME_STEP in self._wanted
         size = _AT_ONCE if has_series and not self.model.external else n
         for rows in np.split(np.arange(n), range(size, n, size)):
-            given = rows_of({name: values[name] for name in self.takes}, rows)
-            own = super().run(given, len(rows), np.asarray(seeds)[rows], advance)
-            yield given | own | ({"seed": np.asarray(seeds)[rows]} if self.stochastic else {})
+            given = rows_of(values, rows)
+            yield given, self._own(given, len(rows), advance)
+
+    def _logged(self, given: Values, own: Values) -> Values:
+        """The quantities of these runs, which go into the log with the model's single numbers."""
+        columns = self._columns(self._used(given, own))
+        # Where every run has failed, a series too is one NaN a run.
+        numbers = {k: y for k, y in own.items() if y.ndim == 1 and not np.isnan(y).all()}
+        numbers.pop(TIME_STEP, None)
+        self._log(given, numbers | columns)
+        return columns
+
+    def _used(self, given: Values, own: Values) -> Values:
+        return self._described(given) | {name: own[name] for name in self._wanted}
 
     def _sound(self, own: Values) -> Array:
         """Which runs have not failed."""
@@ -93,9 +106,7 @@ class ReducingEvaluator(Evaluator):
                 sound &= ~failed
         return {name: np.where(sound, column.T, np.nan).T for name, column in columns.items()}
 
-    def _traces(self, run: Values) -> Reduced | None:
-        if not all(np.isfinite(column).all() for column in self._columns(run).values()):
-            return None
+    def _traces(self, run: Values) -> Reduced:
         step = float(run[TIME_STEP][0]) if TIME_STEP in run else self.step
         if step is None and self.reducer.subjects:
             raise StudyError("the model's series have no time step; give it as `step` in [model]")

@@ -7,7 +7,7 @@ captured values have changed.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +48,7 @@ class RunStore:
         self._settings = captured and Settings(self._file, identity, captured)
         self._claimed = self._has_run = False
         self._earlier: dict[bytes, bytes] | None = None
+        self._units: dict[str, str] = {}
 
     def answer(self, batch: Values, n: int, wanted: Sequence[str], make: Make) -> Iterator[Outcome]:
         """The stored runs first, then the rest, each committed as it finishes.
@@ -64,7 +65,7 @@ class RunStore:
         stored = np.array([run is not None and self._answers(run, wanted) for run in found])
         if len(rows := np.flatnonzero(stored)):
             self.reused += len(rows)
-            yield from _by_length(rows, found, wanted)
+            yield from _by_length(rows, found, wanted, self._file.units(self.identity))
         if not len(missing := np.flatnonzero(~stored)):
             return
         if self.external:
@@ -77,6 +78,7 @@ class RunStore:
             if outcome.error is None:  # A run that raised may well succeed next time.
                 runs = _to_keep(outcome, batch, keys, found, wanted)
                 self._file.make_room(self._file.save(self.identity, runs))
+                self.save_units(outcome.units)
             if first and self._settings:  # Not only on closing, since the study may be killed.
                 first = False
                 self._settings.forget_logs()
@@ -97,6 +99,11 @@ class RunStore:
 
     def save(self, runs: Sequence[tuple[bytes, Record, Record]]) -> None:
         self._file.save(self.identity, runs)
+
+    def save_units(self, units: Mapping[str, str]) -> None:
+        if not units.items() <= self._units.items():
+            self._units.update(units)
+            self._file.save_units(self.identity, units)
 
     def cases(self) -> dict[int, tuple[bytes, Record]]:
         return self._file.cases(self.identity)
@@ -144,14 +151,20 @@ class RunStore:
         )
 
 
-def _by_length(rows: Array, runs: Sequence[Record], wanted: Sequence[str]) -> Iterator[Outcome]:
+def _by_length(
+    rows: Array, runs: Sequence[Record], wanted: Sequence[str], units: Mapping[str, str]
+) -> Iterator[Outcome]:
     """The stored `runs` at these rows: an outcome for each set whose series are equally long."""
     alike = defaultdict(list)
     for row in rows.tolist():
         alike[tuple(getattr(runs[row][y], "shape", ()) for y in wanted)].append(row)
     for own in alike.values():
         outputs = {y: np.array([runs[row][y] for row in own], float) for y in wanted}
-        yield Outcome(np.array(own), outputs)
+        for y in (y for y in runs[own[0]] if y not in wanted):  # For a table of the runs.
+            values = [runs[row].get(y) for row in own]
+            if all(isinstance(value, float) for value in values):
+                outputs[y] = np.array(values)
+        yield Outcome(np.array(own), outputs, units=units)
 
 
 def _to_keep(

@@ -5,7 +5,7 @@ handed out. Inputs and outputs are JSON objects, in which NaN and Infinity may s
 16-byte BLAKE2b of the model's identity, its arguments' names in alphabetical order, and their
 values as little-endian float64. `crc` is the CRC-32 of the key and the outputs' text.
 
-A reader may ignore three further tables, which are made when they are first needed.
+A reader may ignore four further tables, which are made when they are first needed.
 
 - `recent` is like `runs`, but has no index, and its rows are the later ones. Keys are random, so a
   commit of many runs would rewrite most of the index of `runs`, at a cost that grows with the
@@ -15,6 +15,7 @@ A reader may ignore three further tables, which are made when they are first nee
   JSON has the same name, that is the later value.
 - `settings` has a row for each set of captured values that a Python model was run with, and the
   identity under which those runs are stored.
+- `units` has the unit of each of a model's outputs, where its files state one.
 """
 
 import json
@@ -61,13 +62,17 @@ _SERIES = (
     "CREATE TABLE IF NOT EXISTS series (key BLOB NOT NULL, name TEXT NOT NULL,"
     " data BLOB NOT NULL, crc INTEGER NOT NULL, UNIQUE (key, name))"
 )
+_UNITS = (
+    "CREATE TABLE IF NOT EXISTS units (model TEXT NOT NULL, name TEXT NOT NULL,"
+    " unit TEXT NOT NULL, UNIQUE (model, name))"
+)
 
 
 class StoreFile:
     """The file at `path`, which is opened, or made, on first use. It may hold several models."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, *, read_only: bool = False) -> None:
+        self.path, self._read_only = path, read_only
         self._connection: WaitingConnection | None = None
         self._has_recent = False
         self._reserve = _RESERVE
@@ -126,6 +131,28 @@ class StoreFile:
                 self._insert(rows, series, recent=True)
             raise
         return size
+
+    def units(self, identity: str) -> dict[str, str]:
+        with self.reading() as database:
+            query = "SELECT name, unit FROM units WHERE model = ?"
+            return dict(database.execute(query, [identity])) if has_table(database, "units") else {}
+
+    def save_units(self, identity: str, units: Mapping[str, str]) -> None:
+        with self.writing() as database:
+            database.execute(_UNITS)
+            rows = [(identity, name, unit) for name, unit in units.items()]
+            database.executemany("INSERT OR REPLACE INTO units VALUES (?, ?, ?)", rows)
+
+    def every_run(self) -> Iterator[tuple[str, Record, Record]]:
+        """Each run's model, inputs and outputs, with its series, in the order of the file."""
+        with self.reading() as database:
+            query = f"SELECT key, model, inputs FROM {_all_runs(database)}"
+            listed = database.execute(query).fetchall()
+            # All at once where there are no series, since each fetch reads the whole of `recent`.
+            size = _FEW_RUNS if has_table(database, "series") else len(listed) + 1
+            for rows in (listed[start : start + size] for start in range(0, len(listed), size)):
+                found = self.fetch([key for key, _, _ in rows])
+                yield from ((model, json.loads(text), found[key]) for key, model, text in rows)
 
     def cases(self, identity: str) -> dict[int, tuple[bytes, Record]]:
         """The key and inputs of every case handed out for that model."""
@@ -187,7 +214,8 @@ class StoreFile:
             with suppress(WindtailError), self.writing() as database:
                 _move_recent(database)
         with suppress(sqlite3.Error, RunError):
-            self._connection.execute("PRAGMA journal_mode = DELETE")
+            if not self._read_only:
+                self._connection.execute("PRAGMA journal_mode = DELETE")
         self._connection.close()
         self._connection, self._has_recent = None, False
 
@@ -195,7 +223,7 @@ class StoreFile:
     def reading(self) -> Iterator[sqlite3.Connection]:
         """The connection. Inside, SQLite's errors become ones that say what to do."""
         try:
-            self._connection = self._connection or _open(self.path)
+            self._connection = self._connection or _open(self.path, self._read_only)
             yield self._connection
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode == sqlite3.SQLITE_ERROR:
@@ -290,18 +318,18 @@ def _series(database: sqlite3.Connection, key: bytes, name: str) -> Array:
     return unpacked(_checked(key + name.encode(), data, crc))
 
 
-def _open(path: Path) -> WaitingConnection:
+def _open(path: Path, read_only: bool) -> WaitingConnection:
     """A connection to a sound store of this format. Nothing is written to any other file."""
     if path.is_file() and 0 < path.stat().st_size < 100:  # SQLite takes a stub for a new file.
         raise sqlite3.DatabaseError("it is too short")
-    database = WaitingConnection(path)
+    database = WaitingConnection(path, read_only)
 
     def ask(pragma: str) -> Any:
         return database.execute(f"PRAGMA {pragma}").fetchone()[0]
 
     try:
         database.execute(f"PRAGMA cache_size = -{_CACHE}")
-        if ask("page_count") == 0:
+        if ask("page_count") == 0 and not read_only:
             with database:
                 database.execute("BEGIN EXCLUSIVE")
                 if ask("application_id") == 0:  # Unless another study has just made it.
@@ -317,7 +345,8 @@ def _open(path: Path) -> WaitingConnection:
         if (verdict := ask("integrity_check(1)")) != "ok":
             raise sqlite3.DatabaseError(" ".join(verdict.split()))
         # A rollback journal works on network file systems. Kept, it needs no space on a full disk.
-        ask("journal_mode = PERSIST")
+        if not read_only:
+            ask("journal_mode = PERSIST")
         ask("secure_delete = OFF")
         database.execute("PRAGMA temp_store = MEMORY")
     except BaseException:

@@ -20,8 +20,9 @@ class WaitingConnection(sqlite3.Connection):
     Once a wait has run out or was interrupted, the study is ending, and no later statement waits.
     """
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, timeout=_STEP, isolation_level=None)
+    def __init__(self, path: Path, read_only: bool = False) -> None:
+        name = f"{path.absolute().as_uri()}?mode=ro" if read_only else path
+        super().__init__(name, timeout=_STEP, isolation_level=None, uri=read_only)
         self._path = path
         self.waits = True
 

@@ -3,8 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import InitVar, dataclass, field, fields, replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -16,6 +16,14 @@ from windtail.core.errors import StudyError
 # Practical: the version of the record's layout.
 FORMAT = 1
 Interval = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Kept:
+    """What a result holds only in memory: what makes its table of runs, and its surrogate."""
+
+    runs: Callable[[], Any] | None = None
+    surrogate: Any = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,14 +47,40 @@ class Result:
     model_calls: int = 0
     warnings: list[dict[str, str]] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    _kept: InitVar[Kept] = Kept()
+    """No field, so it is in no record or comparison. `dataclasses.replace` still hands it on."""
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _kept: Kept) -> None:
+        object.__setattr__(self, "_kept", _kept)
         for entry in fields(self):
             value = plain(getattr(self, entry.name))
             if entry.name.endswith("_interval") and value is not None:
                 value = tuple(value)
             object.__setattr__(self, entry.name, value)
         object.__setattr__(self, "beta", reliability_index(self.pf))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def runs(self) -> Any:
+        """A DataFrame of the true model's runs, or of the rows of `[data]` that were used.
+
+        Its columns are the inputs, `seed`, the outputs and `weight`. A failed run has NaN outputs.
+        The rows whose weight is not NaN are a fair sample of the inputs under those weights.
+        """
+        if (table := _kept_by(self).runs) is None:
+            raise StudyError(
+                "this result has no runs: only one that `run`, `run_all` or `compare` has just "
+                "given holds them, and JSON or a pickle has the answer alone. Run the study "
+                "again, or get the runs from its store with `windtail export`"
+            )
+        return table()
+
+    @property
+    def surrogate(self) -> Any:
+        """The fitted surrogate, as a model of named inputs. None if the study fitted none, and
+        for a result that was loaded or unpickled."""
+        return _kept_by(self).surrogate
 
     def to_dict(self) -> dict[str, Any]:
         """A copy that `json.dumps(..., allow_nan=False)` accepts."""
@@ -76,6 +110,15 @@ class Result:
         from windtail.core.results.words import as_html
 
         return as_html(self)
+
+
+def keeping(result: Result, **kept: Any) -> Result:
+    """`result` with these entries of `Kept`."""
+    return replace(result, _kept=replace(_kept_by(result), **kept))
+
+
+def _kept_by(result: Result) -> Kept:
+    return vars(result).get("_kept", Kept())
 
 
 def reliability_index(pf: float | None) -> float | None:

@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from windtail.core.errors import StudyError, at, blaming, nearest
 from windtail.core.execution.captured import Captured
 from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.identity import fingerprint, source_file
 from windtail.core.execution.memory import RunMemory, Store
-from windtail.core.execution.model import Model
+from windtail.core.execution.model import Fitted, Model
 from windtail.core.execution.store import RunStore
 from windtail.core.inputs.derived import written_out
 from windtail.core.inputs.joint import Inputs
@@ -27,6 +29,7 @@ _KEYS = {
     "workers": int,
     "store": Path | None,
     "on_failure": Literal["error", "bound"],
+    "keep_runs": Annotated[int, Field(ge=0)],
 }
 
 
@@ -35,6 +38,7 @@ class Execution:
     executor: Executor
     on_failure: str
     store: Path | None
+    keep_runs: int | None
 
 
 def build_execution(table: Any, builder: Builder) -> Execution:
@@ -49,7 +53,8 @@ def build_execution(table: Any, builder: Builder) -> Execution:
     store = given.get("store") and within(builder.folder, given["store"])
     if store and (store.is_dir() or not store.parent.is_dir()):
         raise StudyError(f"store must be a file in a folder that exists, not {store}")
-    return Execution(builder.create("executor", executor), given.get("on_failure", "error"), store)
+    on_failure, keep_runs = given.get("on_failure", "error"), given.get("keep_runs")
+    return Execution(builder.create("executor", executor), on_failure, store, keep_runs)
 
 
 def build_model(
@@ -113,7 +118,7 @@ def _store(study: Study, execution: Execution, built: Built, model: Model) -> Ru
     for file in depends:
         if not file.exists():
             raise StudyError(f"depends: there is no file {file}")
-    if path is None:
+    if path is None or has(model.function, Fitted):
         return None
     with blaming("finding its identity", StudyError):
         if has(built.part, Identified):

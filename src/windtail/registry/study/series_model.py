@@ -10,10 +10,11 @@ from windtail.core.errors import StudyError, at, unknown
 from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.memory import RunMemory
 from windtail.core.execution.reducing import ReducingEvaluator
+from windtail.core.execution.run_log import RunLog
 from windtail.core.execution.streams import Streams
 from windtail.core.inputs.joint import Inputs
 from windtail.core.options import Option, Options
-from windtail.core.protocols import TIME_STEP
+from windtail.core.protocols import TIME_STEP, Values
 from windtail.registry.study.builder import Builder
 from windtail.registry.study.execution_table import Execution, build_model
 from windtail.registry.study.series_plan import Plan
@@ -41,6 +42,7 @@ class Simulation:
         self.step = step or (self.model.step if self.series else None)
         self.length = self.model.duration if self.series and not step else None
         self.trial_runs = 0
+        self._trial: tuple[Values, Values] | None = None
 
     @property
     def has_series(self) -> bool:
@@ -61,7 +63,7 @@ class Simulation:
         evaluator = self.evaluator(plan, None)
         assert isinstance(evaluator, ReducingEvaluator)
         values = self._inputs.from_normal(np.zeros((1, self._inputs.dimension)))
-        own = evaluator.unreduced(values, 1, Streams(seed).rng("trial"))
+        self._trial = _, own = evaluator.unreduced(values, 1, Streams(seed).rng("trial"))
         if evaluator.failed:
             raise StudyError(
                 "the trial run, which shows how long the series are, failed: "
@@ -84,7 +86,9 @@ class Simulation:
         else:
             reducer = plan.reducer(self._formulas(plan, outputs), outputs)
             evaluator = ReducingEvaluator(self.model, [*inputs], reducer, self.step, **settings)
-        evaluator.calls = self.trial_runs
+        evaluator.calls, evaluator.log = self.trial_runs, RunLog(execution.keep_runs, inputs)
+        if self._trial:
+            evaluator.keep(*self._trial)
         return evaluator
 
     def _formulas(self, plan: Plan, outputs: list[str]) -> Formulas:

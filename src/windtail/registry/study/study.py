@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -153,9 +153,19 @@ def overridden(study: Study, sections: Mapping[str, Any]) -> Study:
 def with_setting(study: Study, setting: str) -> Study:
     """The study with one key changed, as in "estimator.samples=1e5"."""
     path, equals, text = setting.partition("=")
-    *parents, last = keys = [key.strip() for key in path.split(".")]
+    keys = [key.strip() for key in path.split(".")]
     if not equals or not all(keys):
         raise StudyError("write KEY=VALUE, as in estimator.samples=1e5")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):  # Text needs no quotes.
+        value = text.strip()
+    return with_value(study, keys, value)
+
+
+def with_value(study: Study, keys: Sequence[str], value: Any) -> Study:
+    """The study with `value` at that path of keys."""
+    *parents, last = keys
     table = tables = study.to_dict()
     for key in parents:
         if table is tables and key == "estimator":
@@ -173,10 +183,7 @@ def with_setting(study: Study, setting: str) -> Study:
             raise StudyError(f"{key} is not a table, so it has no keys; set it as a whole")
     if isinstance(table, list):
         raise StudyError(f"the study has several questions; say which, as in question.1.{last}")
-    try:
-        table[last] = tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):  # Text needs no quotes.
-        table[last] = text.strip()
+    table[last] = value
     return overridden(study, tables)
 
 

@@ -1,7 +1,7 @@
 """Variants of one study, on common random numbers."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from windtail.core.context import silent
@@ -14,8 +14,9 @@ from windtail.core.results.result import Result
 from windtail.registry.catalog import Registry, find
 from windtail.registry.study.study import SECTIONS, Study, merged, overridden
 from windtail.registry.workflows.pipeline import Pipeline, Source, answers, pipelines, seeded
+from windtail.registry.workflows.sweep import Sweep
 
-_VARIANT_KEYS = ("name", *(section for section in SECTIONS if section != "compare"))
+_VARIANT_KEYS = ("name", "sweep", *(section for section in SECTIONS if section != "compare"))
 
 
 def compare(
@@ -47,9 +48,16 @@ def variants(
             message = f"The comparison has no row for the {name}: {error}."
             for pipeline in own.values():
                 pipeline.context.cautions.append(Caution("variant-left-out", message, False))
-    for name, variant in _written(study, taken=list(found)).items():
+    for name, (variant, swept) in _written(study, taken=list(found)).items():
         with at(f"compare {name!r}"):
-            found |= _rows(name, build(variant))
+            questions = build(variant)
+        found |= _rows(name, questions)
+        if swept:  # By the study's own names, since a sweep may change a question's heading.
+            names = own if len(own) == len(questions) else questions
+            for question, pipeline in zip(names, questions.values(), strict=True):
+                pipeline.context.note(
+                    "sweep", swept | {"question": question if len(names) > 1 else ""}
+                )
     return found
 
 
@@ -90,16 +98,33 @@ def _with_noise(table: Any, wanted: bool, registry: Registry) -> Any:
     return {key: value for key, value in full.items() if key.split("_")[0] != "noise"}
 
 
-def _written(study: Study, taken: list[str]) -> dict[str, Study]:
-    tables = study.to_dict()
-    written: dict[str, Study] = {}
-    listed = Option("compare", list[dict[str, Any]]).check(tables.pop("compare", []))
+def _written(study: Study, taken: list[str]) -> dict[str, tuple[Study, dict[str, Any]]]:
+    """Each row of `[[compare]]` by name: its study, and its place in any sweep."""
+    written: dict[str, tuple[Study, dict[str, Any]]] = {}
+    listed = Option("compare", list[dict[str, Any]]).check(study.to_dict().get("compare", []))
     for number, changes in enumerate(listed, start=1):
         with at(f"compare {number}"):
-            check_keys(changes, _VARIANT_KEYS)
-            name = Option("name", str).check(changes.pop("name", f"variant {number}"))
-            if name in taken or name in written:
-                raise StudyError(f"the name {name!r} is taken by another row")
-        sections = {key: merged(tables.get(key), value) for key, value in changes.items()}
-        written[name] = overridden(study, {"compare": None, **sections})
+            for name, variant, swept in _variants(study, changes, f"variant {number}"):
+                if name in taken or name in written:
+                    raise StudyError(f"the name {name!r} is taken by another row")
+                written[name] = variant, swept
     return written
+
+
+def _variants(
+    study: Study, changes: dict[str, Any], usual_name: str
+) -> Iterator[tuple[str, Study, dict[str, Any]]]:
+    """The rows of one table. Its other changes hold for every value of its sweep."""
+    check_keys(changes, _VARIANT_KEYS)
+    tables, name = study.to_dict(), Option("name", str).check(changes.get("name", ""))
+    sections = {key: merged(tables.get(key), changes[key]) for key in changes if key in SECTIONS}
+    variant = overridden(study, {"compare": None, **sections})
+    if "sweep" not in changes:
+        yield name or usual_name, variant, {}
+        return
+    with at("sweep"):
+        sweep = Sweep.of(changes["sweep"])
+        rows = list(sweep.rows(variant))
+    for label, value, row in rows:
+        swept = {"key": sweep.key, "value": value, "name": name}
+        yield f"{name}, {label}" if name else label, row, swept

@@ -26,6 +26,8 @@ from windtail.core.estimation import (
 )
 from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.memory import RunMemory
+from windtail.core.execution.model import Fitted
+from windtail.core.execution.run_log import RunLog
 from windtail.core.execution.store import RunStore
 from windtail.core.execution.streams import Streams
 from windtail.core.inputs.joint import Inputs
@@ -33,7 +35,8 @@ from windtail.core.inputs.review import input_cautions, input_details
 from windtail.core.protocols import Aiming, Choosing, Progress, has
 from windtail.core.question.question import Question
 from windtail.core.results.cautions import Caution, pass_on
-from windtail.core.results.result import Result
+from windtail.core.results.result import Result, keeping
+from windtail.core.results.run_table import RunTable
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Built
 from windtail.registry.study.data_table import without_values
@@ -151,6 +154,7 @@ class Pipeline:
             true_model=model,
             data=None if model else data,
             campaign=campaign,
+            run_log=model.log if model else RunLog(),
             sampler=self._sampler.part,
             streams=Streams(self.seed),
             host=self.builder,
@@ -193,7 +197,8 @@ class Pipeline:
         pass_on(context, model.cautions if model else [])
         if result.pf is None and result.level is None and context.status == "ok":
             context.warn("no-answer", "The estimator gave no answer; try another.")
-        details = context.notes | result.details | input_details(context.inputs, context.question)
+        details = self._audit(result) | context.notes | result.details
+        details |= input_details(context.inputs, context.question)
         if context.data is not None:
             details["data_rows"] = len(context.data)
         if context.campaign.in_hand is not None:
@@ -209,12 +214,31 @@ class Pipeline:
         result = as_asked(replace(result, details=details), context.question)
         doubt_wide_interval(context, result)
         return replace(
-            result,
+            keeping(result, runs=self._run_table().frame),
             estimator=self.estimator.name,
             status=context.status,
             model_calls=context.model_calls,
             warnings=context.warnings,
             provenance=self._provenance(),
+        )
+
+    def _audit(self, result: Result) -> dict[str, Any]:
+        """The check of a model that is another study's surrogate, at any calibrated constants."""
+        context, model = self.context, self.context.true_model
+        if model is None or not has(fitted := model.model.function, Fitted):
+            return {}
+        for name, value in result.details.get("calibrated", {}).items():
+            if value is not None:
+                context = context.replace(inputs=context.inputs.with_constant(name, value))
+        with at("model"):
+            return {"surrogate": fitted.audit(context, result)}
+
+    def _run_table(self) -> RunTable:
+        context = self.context
+        data = context.data or context.campaign.in_hand
+        rows = self.training.runs if self.training else None
+        return RunTable(
+            context.run_log, (*context.inputs,), data and replace(data, traces={}), rows
         )
 
     def _model_and_data(

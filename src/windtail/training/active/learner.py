@@ -17,11 +17,13 @@ from scipy.special import ndtri
 from windtail.core.capabilities import Capabilities
 from windtail.core.context import Context
 from windtail.core.errors import ParameterError, RunError, blaming
+from windtail.core.execution.run_log import stacked
 from windtail.core.inputs.possible import safely_possible
 from windtail.core.protocols import Array, Surrogate, Values
 from windtail.core.question.margins import Margins
 from windtail.core.results.answers import answer_to
 from windtail.core.results.result import Result
+from windtail.numerics.arrays import stack
 from windtail.numerics.reliability import placement
 from windtail.numerics.reliability.candidates import RAREST, Candidates, draw, wide_mixture
 from windtail.numerics.reliability.design_points.differences import noise_of
@@ -29,6 +31,7 @@ from windtail.numerics.stats.exceedance import exceedance_curve, level_at
 from windtail.numerics.stats.weights import effective_size
 from windtail.training import design
 from windtail.training.active.forecast import Forecast
+from windtail.training.fitted import FittedSurrogate
 from windtail.training.fitting import TrainingSet, fit_copy
 from windtail.training.per_output import PerOutput
 from windtail.training.stand_in import StandIn, learnt
@@ -155,7 +158,7 @@ class Learner:
             raise FailedRun("a run failed")
         self.points, self.rounds = np.vstack([self.points, points]), self.rounds + 1
         self._values.append(values)
-        runs = {name: np.concatenate([v[name] for v in self._values]) for name in values}
+        runs = stacked(self._values)
         X, columns, outputs = (
             self.stand_in.columns(runs),
             self.stand_in.inputs,
@@ -167,6 +170,14 @@ class Learner:
         members = [self._fit(member, TrainingSet(X, runs[name], joint)) for member, name in pairs]
         self.stand_in = StandIn(PerOutput(members), columns, outputs, stochastic=False)
         return values
+
+    def surrogate_for(self, result: Result, *, trusted: bool) -> FittedSurrogate | None:
+        """The present fit, if there is one, as the user gets it back with the study's `result`."""
+        if not self._values:
+            return None
+        runs = stacked(self._values)
+        training = TrainingSet(self.stand_in.columns(runs), stack(runs, self.stand_in.outputs))
+        return FittedSurrogate(self.context, self.stand_in, training, result, trusted=trusted)
 
     def forecast(self, points: Array) -> Forecast:
         return Forecast.of(self.context, self.stand_in, points)

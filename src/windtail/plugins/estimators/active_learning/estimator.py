@@ -13,7 +13,7 @@ from windtail.core.protocols import Estimator, Host, Surrogate, Takes
 from windtail.core.question.period import PeriodStudy, check_period
 from windtail.core.results.answers import ends_of, value_of, with_error
 from windtail.core.results.cautions import forewarn_of_few_samples
-from windtail.core.results.result import Result
+from windtail.core.results.result import Result, keeping
 from windtail.numerics.reliability.candidates import Candidates
 from windtail.plugins.estimators.active_learning import fallback, review
 from windtail.training.active.learner import FailedRun, Learner, active_normals, answer_from
@@ -105,7 +105,9 @@ class ActiveLearning:
             learner = (PeriodLearner if _renews(context) else Learner)(
                 context, self.surrogate, self.batch, advance
             )
-            return (self._verified if self.verify else self._learnt)(learner, limit)
+            result = (self._verified if self.verify else self._learnt)(learner, limit)
+        trusted = context.status == "ok" and "fallback" not in result.details
+        return keeping(result, surrogate=learner.surrogate_for(result, trusted=trusted))
 
     def _learnt(self, learner: Learner, limit: int) -> Result:
         candidates, converged = learner.learn(limit)

@@ -159,6 +159,9 @@ class Binning:
             with context.progress("runs", len(index)) as advance:
                 points = axis.points(edges, index, context.rng("bins"))
                 values = context.evaluate(points, advance=advance)
+            if context.evaluator is context.true_model:
+                shares = probabilities[index] / np.bincount(index)[index]
+                context.run_log.weigh_latest(len(index) * shares, context.inputs)
             check_for_outlying_runs(context, values)
         loads, weights = sides.load(values), np.ones(len(index)) if weights is None else weights
         rows = {i: (index == i) & (weights > 0) for i in np.flatnonzero(probabilities > 0)}

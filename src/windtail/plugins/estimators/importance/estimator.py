@@ -5,6 +5,7 @@ Tuned constants were set by trial on the limit states of `benchmarks/bench_rare_
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from windtail.core.context import Context
@@ -116,5 +117,20 @@ def _reported(
     severity: StudySeverity, sample: Weighted, goal: Goal, start: str, mixture: Mixture
 ) -> Result:
     warn_of_uneven_weights(severity.context, sample, goal)
+    _weigh_runs(severity, sample)
     components = len(mixture.normals)
     return report(severity.context, severity, sample, goal, start=start, components=components)
+
+
+def _weigh_runs(severity: StudySeverity, sample: Weighted) -> None:
+    """Give the sample's weights to the latest runs, if it is those runs. Points that were too far
+    out to matter were never run, and where nothing fails the sample is the pilot's."""
+    context, ran = severity.context, sample.values > -np.inf
+    model, count = context.true_model, int(ran.sum())
+    if model is None or model is not context.evaluator or model.failed:
+        return
+    runs = context.run_log.latest(count)
+    if not (runs and runs.keys() >= {*context.question.names}):
+        return
+    if np.array_equal(severity.of(runs), sample.values[ran]):
+        context.run_log.weigh_latest(count * sample.masses[ran], context.inputs)

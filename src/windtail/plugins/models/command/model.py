@@ -84,7 +84,7 @@ class Command:
         names = [*self.template.names, *(name for call in self.calls for name in call.names)]
         self.inputs = tuple(name for name in dict.fromkeys(names) if name not in (*PLACES, "seed"))
         self.stochastic = "seed" in names
-        self.series, self.units = self.results.series, self.results.units
+        self.series = self.results.series
         self.outputs = (*outputs, TIME_STEP) if self.series else tuple(outputs)
         self.records, self.extremes = self.results.records, self.results.extremes
         self.open_ended = self.results.open_ended

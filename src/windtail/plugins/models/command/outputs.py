@@ -71,7 +71,6 @@ class Outputs:
         self.records = tuple(self.readers)
         self.extremes = [n for n in self.records if self.outputs[n].reduction in _EXTREMES]
         self.open_ended = [n for n in self.records if self.outputs[n].until is None]
-        self.units: dict[str, str] = {}
 
     def files(self) -> set[str]:
         """Those that a run must write itself. HAWC2's come in pairs, and Bladed's in groups."""
@@ -88,7 +87,7 @@ class Outputs:
         tables: dict[tuple[str, str], Table] = {}
         values: dict[str, float | Array] = {}
         clocks: dict[str, tuple[int, float]] = {}
-        read, extents = [], []
+        read, extents, units = [], [], {}
         for name, output in self.outputs.items():
             with at(output.file):
                 path = folder / output.file
@@ -106,7 +105,7 @@ class Outputs:
                 read.append(kept)
                 extents.append(extent(table, output.skip))
                 if unit := table.units.get(key):
-                    self.units[name] = unit
+                    units[name] = unit
                 if name in self.series:
                     values[name] = kept
                     clocks[name] = len(kept), span(table, output.skip, output.until).step
@@ -116,7 +115,7 @@ class Outputs:
                     values[name] = statistic(kept, output.reduction)
         if clocks:
             values[TIME_STEP] = _shared_step(clocks)
-        return Marked(values, read, extents)
+        return Marked(values, read, extents, units)
 
 
 def _shared_step(clocks: Mapping[str, tuple[int, float]]) -> float:
