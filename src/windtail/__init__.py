@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from windtail.registry.workflows.pipeline import run_all as run_all
     from windtail.registry.workflows.threshold_study import threshold_study as threshold_study
     from windtail.report.figures import plot as plot
+    from windtail.report.page import write_report as write_report
 
 # Imported on first use, so that the command line starts without numpy.
 _NAMES = {
@@ -45,6 +46,7 @@ _NAMES = {
     "registry.workflows.pipeline": "run run_all",
     "registry.workflows.threshold_study": "threshold_study",
     "report.figures": "plot",
+    "report.page": "write_report",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 __all__ = sorted(_HOMES)

@@ -30,7 +30,7 @@ def windtail(tmp_path, monkeypatch):
 def test_run_prints_an_engineers_answer(windtail):
     done, result = windtail("run", "s.toml"), wt.run("s.toml")
     assert done.exit_code == 0
-    for words in ("load > 2", f"{result.beta:.3f}", "95% interval", "20,000", "ok"):
+    for words in ("load > 2", f"{result.pf:.4f}", "95% interval", "20,000", "ok"):
         assert words in done.stdout
 
 

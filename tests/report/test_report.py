@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from datetime import date
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -67,11 +68,65 @@ def test_the_plots_suit_the_method_and_are_those_of_plot(study, sections, expect
 def test_it_opens_with_the_answer_and_needs_no_other_file(study):
     result = wt.run(study("u > 3.5"))
     parsed = Parsed(page({"a": result}, "s.toml"))
-    order = [f"{result.beta:.3f}", "doubtful.", result.warnings[0]["message"], "Inputs", "versions"]
+    order = ["Probability that u > 3.5", f"beta {result.beta:.1f}"[:-1], "doubtful."]
+    order += [result.warnings[0]["message"], "Inputs", "versions"]
     positions = [parsed.text.index(words) for words in order]
     assert positions == sorted(positions)
     links = [a[key] for _, a in parsed.tags for key in ("src", "href") if key in a]
     assert links and all(link.startswith("data:") for link in links)
+    assert json.loads(base64.b64decode(links[-1].partition(",")[2])) == result.to_dict()
+    assert str(date.today()) in parsed.text and str(date.today()) not in str(result.to_dict())
+
+
+def written(results, path):
+    wt.write_report(results, path)
+    return Parsed(path.read_text(encoding="utf-8"))
+
+
+def test_several_questions_open_with_a_linked_table_and_share_the_rest(study, tmp_path):
+    asked = [{"response": "u", "probability": 0.01, "unit": "kN"}, {"failure": "u > 2"}]
+    results = wt.run_all(study(question=asked))
+    parsed = written(results, tmp_path / "r.html")
+    targets = [a["href"][1:] for _, a in parsed.tags if a.get("href", "").startswith("#")]
+    assert targets == [a["id"] for _, a in parsed.tags if "id" in a] and len(targets) == 3
+    assert (
+        parsed.text.index("Design loads") < parsed.text.index(" kN") < parsed.text.index("Status")
+    )
+    assert parsed.text.count("numpy") == parsed.text.count("samples = 20000") == 1
+    assert titles(results) == ["u, probability 0.01", "u > 2"]
+    assert isinstance(results, dict) and "Design loads" in results._repr_html_()
+
+
+def test_variants_are_a_comparison_even_where_they_change_the_question(study, tmp_path):
+    results = wt.compare(study("u > 1", compare=[{"question": {"failure": "u > 2"}}]))
+    for text in (written(results, tmp_path / "r.html").text, Parsed(results._repr_html_()).text):
+        assert "Design loads" not in text and "true model" in text and "that u > 2" in text
+
+
+@pytest.mark.parametrize(
+    ("given", "path", "words"),
+    [({}, "r.html", "takes a Result"), ({"a": 1}, "r.html", "takes a Result"),
+     (wt.Result(), "s.toml", "ends in .html"), (wt.Result(), "none/r.html", "cannot write")],
+)  # fmt: skip
+def test_write_report_says_what_is_wrong(tmp_path, given, path, words):
+    with pytest.raises(wt.WindtailError, match=words):
+        wt.write_report(given, tmp_path / path)
+
+
+def test_the_band_runs_as_far_as_the_interval_and_the_plateau_is_left_out():
+    chances = [1, 1, 0.1, 0.01, 0.001]
+    band = {"probability_low": [1, 1, 0.05, 0, 0], "probability_high": [1, 1, 0.2, 0.05, 0.02]}
+    result = wt.Result(
+        level=7.0,
+        level_interval=(6.2, 15.0),
+        curve={"level": [-90, 5, 6, 7, 8], "probability": chances},
+        details={"curve_band": band},
+    )
+    [ax] = (figure := wt.plot(result)).axes
+    matplotlib.pyplot.close(figure)
+    [shaded] = (drawn for drawn in ax.collections if drawn.get_label() == "95% band")
+    assert shaded.get_paths()[0].contains_point((14.9, 0.0099))
+    assert ax.get_xlim() == pytest.approx((5, 15), abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +147,8 @@ def test_users_text_stays_text(study):
     assert not any(b"<script" in base64.b64decode(svg) for svg in re.findall('base64,(.*?)"', html))
     assert titles(results) == ["Side by side"]
     shown = wt.Result(warnings=[{"code": "x", "message": HOSTILE}])._repr_html_()
-    assert HOSTILE in Parsed(shown).text and "<script" not in shown
+    for each in (shown, results._repr_html_()):
+        assert HOSTILE in Parsed(each).text and "<script" not in each
 
 
 def test_a_saved_result_loads_back(study, tmp_path):
@@ -127,13 +183,29 @@ def test_a_report_that_cannot_be_written_is_refused_first(windtail, target):
     assert (done.exit_code, done.stdout) == (2, "") and Path("s.toml").read_text() == STUDY
 
 
+# The report forbids scripts, so a page of the test's own frames it, and measures it.
+PHONE = """<iframe width="375" src="r.html" onload="
+const page = this.contentDocument, all = [...page.querySelectorAll('td, p, li, img')];
+document.body.textContent = JSON.stringify({
+  title: page.title,
+  text: page.body.innerText,
+  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+  hidden: all.filter(e => e.textContent && !e.checkVisibility()).length,
+  plots: [...page.images].filter(image => image.naturalWidth).map(image => image.alt),
+})"></iframe>"""
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the path")
-def test_a_browser_shows_it(windtail, tmp_path):
+def test_a_phone_shows_all_of_it(windtail, tmp_path):
     assert json.loads(windtail("compare", "s.toml", "--json", "--report", "r.html").stdout)
+    Path("phone.html").write_text(PHONE)
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync dump-dom" + " no-sandbox" * (os.geteuid() == 0)
+    flags += " disable-component-update disable-sync dump-dom allow-file-access-from-files"
+    flags += " no-sandbox" * (os.geteuid() == 0)
     command = ["chromium", *(f"--{flag}" for flag in flags.split())]
-    command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "r.html").as_uri()]
+    command += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "phone.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>Level that u exceeds" in dom and HOSTILE in Parsed(dom).text
-    assert Parsed(dom).plots() == ["Side by side", "Exceedance curve", "Exceedance curve"]
+    seen = json.loads(Parsed(dom).text)
+    assert seen["title"].startswith("Level that u exceeds") and HOSTILE in seen["text"]
+    assert (seen["overflow"], seen["hidden"]) == (0, 0)
+    assert seen["plots"] == ["Side by side", "Exceedance curve", "Exceedance curve"]

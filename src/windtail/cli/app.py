@@ -114,7 +114,7 @@ def run(
             print(_json(result.to_dict()) if as_json else summary(result))
     with _working():
         job.write_table(results)
-        job.write_report(results, of_questions=True)
+        job.write_report(results)
 
 
 @app.command()

@@ -8,13 +8,14 @@ from pathlib import Path
 from rich import progress as rich_progress
 from rich.console import Console
 
-from windtail.cli.text import columns, paragraph, printable
+from windtail.cli.text import columns, grid, paragraph, printable
 from windtail.core.context import silent
 from windtail.core.errors import StudyError, at, shorten, trying_to
 from windtail.core.protocols import Budgeted, Progress, has
-from windtail.core.results import words
+from windtail.core.results import facts, several
+from windtail.core.results.headings import asked, heading
 from windtail.core.results.result import Result
-from windtail.core.results.words import Row, heading
+from windtail.core.results.words import Row
 from windtail.registry.catalog import Registry
 from windtail.registry.study.questions import is_a_list
 from windtail.registry.study.study import Study, with_setting
@@ -97,13 +98,12 @@ class Job:
                 write_table(results, self.table)
             print(f"Wrote {self.table}")
 
-    def write_report(self, results: Mapping[str, Result], *, of_questions: bool = False) -> None:
+    def write_report(self, results: Mapping[str, Result]) -> None:
         if self.report:
-            from windtail.report.page import page
+            from windtail.report.page import page, save
 
-            text = page(results, self.path.name, of_questions=of_questions)
-            with at("--report"), trying_to(f"write {self.report}"):
-                self.report.write_text(text, encoding="utf-8", errors="backslashreplace")
+            with at("--report"):
+                save(page(results, self.path.name), self.report)
             print(f"Wrote {self.report}")
 
 
@@ -164,28 +164,23 @@ def _cost(pipeline: Pipeline) -> str:
 
 
 def summary(result: Result) -> str:
-    title = printable(words.heading(words.question_of(result)))
     raised = (f"{warning['code']}: {warning['message']}" for warning in result.warnings)
-    return "\n\n".join([title, columns(words.summary(result)), *warnings_section(raised)])
+    rows = columns(facts.summary(result))
+    return "\n\n".join([printable(asked(result)), rows, *warnings_section(raised)])
 
 
 def side_by_side(results: Mapping[str, Result]) -> str:
-    tables = [f"{printable(t)}\n\n{columns(rows)}" for t, rows in words.comparison(results).items()]
+    tables = [f"{printable(t)}\n\n{grid(rows)}" for t, rows in several.comparison(results).items()]
     return "\n\n".join([*tables, *_warnings_by_name(results)])
 
 
 def design_loads(results: Mapping[str, Result]) -> str:
     """The answers to several questions, as one table."""
-    return "\n\n".join([columns(words.design_table(results)), *_warnings_by_name(results)])
+    return "\n\n".join([grid(several.design_table(results)), *_warnings_by_name(results)])
 
 
 def _warnings_by_name(results: Mapping[str, Result]) -> list[str]:
-    raised: dict[tuple[str, str], list[str]] = {}
-    for name, result in results.items():
-        for warning in result.warnings:
-            raised.setdefault((warning["code"], warning["message"]), []).append(name)
-    lines = (f"{code} ({'; '.join(names)}): {text}" for (code, text), names in raised.items())
-    return warnings_section(lines)
+    return warnings_section(": ".join(row) for row in several.warnings_together(results))
 
 
 def warnings_section(lines: Iterable[str]) -> list[str]:

@@ -1,15 +1,16 @@
 """The plots of an environmental contour."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from itertools import combinations, islice
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from windtail.core.results.headings import question_of
 from windtail.core.results.result import Result
-from windtail.report.style import GREY, ORANGE, Plot, label, numbers, thousands
+from windtail.core.results.words import unit_of
+from windtail.report.style import GREY, ORANGE, Plot, label, numbers, thousands, with_unit
 
 # Practical: so many pairs of inputs are drawn, which is all pairs of four.
 _MOST_PAIRS = 6
@@ -25,10 +26,11 @@ def of_contour(result: Result) -> Iterator[Plot]:
         caption += " The contour is a surface, seen here along the other inputs."
     for pair in islice(combinations(names, 2), _MOST_PAIRS):
         title = f"{details['method'].upper()} contour"
-        yield Plot(title, caption, partial(_contour, details, pair, len(names) == 2))
+        yield Plot(title, caption, partial(_contour, result, pair, len(names) == 2))
 
 
-def _contour(details: Mapping[str, Any], pair: tuple[str, str], closed: bool, ax: Axes) -> None:
+def _contour(result: Result, pair: tuple[str, str], closed: bool, ax: Axes) -> None:
+    details, name = result.details, question_of(result).get("response", "response")
     x, y = (numbers(details["contour"][name]) for name in pair)
     if closed:
         ax.plot(np.append(x, x[0]), np.append(y, y[0]), color=GREY, lw=1)
@@ -41,6 +43,6 @@ def _contour(details: Mapping[str, Any], pair: tuple[str, str], closed: bool, ax
     dots = ax.scatter(x, y, c=response[order], s=18, cmap="viridis_r", zorder=3)
     worst = [details["design_point"][name] for name in pair]
     ax.plot(*worst, "o", ms=13, mfc="none", mec=ORANGE, mew=2, zorder=4)
-    ax.figure.colorbar(dots, ax=ax, label="response")
+    ax.figure.colorbar(dots, ax=ax, label=with_unit(name, unit_of(result)))
     ax.set(xlabel=label(pair[0]), ylabel=label(pair[1]))
     thousands(ax.xaxis, ax.yaxis)

@@ -12,16 +12,19 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from windtail.core.results.result import Result
-from windtail.report.style import BLUE, GREY, ORANGE, Plot, label, numbers, thousands
+from windtail.core.results.words import unit_of
+from windtail.report.style import BLUE, GREY, ORANGE, Plot, label, numbers, thousands, with_unit
 
 # Practical: more bars than this cannot be read.
 _MOST_BARS = 15
+# Practical: an axis reaches at most so many times the values beyond them, to hold an interval.
+_FARTHEST_END = 3
 
 
 def of_details(result: Result) -> Iterator[Plot]:
     for key, (title, draw) in _BY_KEY.items():
         if table := result.details.get(key):
-            yield Plot(title, draw.__doc__ or "", partial(draw, table))
+            yield Plot(title, draw.__doc__ or "", partial(draw, table, result))
     surrogate = result.details.get("surrogate")
     for name, runs in (surrogate.get("parity", {}) if isinstance(surrogate, dict) else {}).items():
         caption = "Each run against the prediction of a fit that did not see it."
@@ -30,7 +33,7 @@ def of_details(result: Result) -> Iterator[Plot]:
         yield Plot("Held-out residuals", caption, partial(_residuals, name, runs))
 
 
-def _load_and_resistance(table: Mapping[str, Any], ax: Axes) -> None:
+def _load_and_resistance(table: Mapping[str, Any], result: Result, ax: Axes) -> None:
     """Failure comes from where the two overlap."""
     handles = [
         ax.stairs(table[side]["density"], table[side]["edges"], fill=True, color=colour, alpha=0.55)
@@ -39,11 +42,11 @@ def _load_and_resistance(table: Mapping[str, Any], ax: Axes) -> None:
         for side, colour in (("demand", ORANGE), ("capacity", BLUE))
     ]
     ax.legend(handles, [label(table[side]["name"], 40) for side in ("demand", "capacity")])
-    ax.set(xlabel="value", ylabel="probability density")
+    ax.set(xlabel="value", ylabel="probability density", yticks=[])
     thousands(ax.xaxis)
 
 
-def _thresholds(rows: list[Mapping[str, Any]], ax: Axes) -> None:
+def _thresholds(rows: list[Mapping[str, Any]], result: Result, ax: Axes) -> None:
     """A sound tail fit gives much the same answer at each threshold."""
     x, used = numbers([r["threshold"] for r in rows]), np.array([r["used"] for r in rows])
     if "level" in rows[0]:
@@ -51,21 +54,25 @@ def _thresholds(rows: list[Mapping[str, Any]], ax: Axes) -> None:
     else:
         y = numbers([r["beta"] for r in rows])
         ends = -ndtri(numbers([r["pf_interval"] for r in rows]))[:, ::-1]
-    ax.plot(x, y, "-o", color=BLUE, mfc="white", label="at this threshold")
+    ax.plot(x, y, "-o", color=BLUE, mfc="white", label=None if used.all() else "not used")
     ax.plot(x[used], y[used], "o", color=BLUE, label="used for the answer")
-    if np.isfinite(y).any():  # An interval may be unbounded, so the values set the scale.
-        reach = max(2 * np.ptp(y[np.isfinite(y)]), 0.3 * np.nanmax(np.abs(y)), 1e-12)
-        ax.set_ylim(np.nanmin(y) - reach, np.nanmax(y) + reach)
-    bottom, top = ax.get_ylim()
+    ax.plot(np.repeat(x, 2), np.where(np.isfinite(ends), ends, np.nan).ravel(), alpha=0)
+    bottom, top = ax.get_ylim()  # They hold every finite end, and an unbounded one reaches them.
+    lacks_low, lacks_high = ~np.isfinite(ends).all(axis=0)
+    bottom, top = bottom - lacks_low * (top - bottom), top + lacks_high * (top - bottom)
+    if np.isfinite(y).any():
+        reach = _FARTHEST_END * np.nanmax(np.abs(y)) or 1.0
+        bottom, top = max(bottom, np.nanmin(y) - reach), min(top, np.nanmax(y) + reach)
     low, high = np.fmax(ends[:, 0], bottom), np.fmin(ends[:, 1], top)
     ax.fill_between(x, low, high, color=BLUE, alpha=0.15, lw=0, label="95% interval")
-    ax.set(xlabel="threshold", ylabel="level" if "level" in rows[0] else "beta", ylim=(bottom, top))
-    thousands(ax.xaxis)
+    ax.set(xlabel=with_unit("threshold", unit_of(result)), ylim=(bottom, top))
+    ax.set_ylabel(with_unit("level", unit_of(result)) if "level" in rows[0] else "beta")
+    thousands(ax.xaxis, ax.yaxis)
     ax.legend()
 
 
-def _sampling_density(tables: Mapping[str, Any], ax: Axes) -> None:
-    """Runs are moved toward the conditions that decide the answer."""
+def _sampling_density(tables: Mapping[str, Any], result: Result, ax: Axes) -> None:
+    """Runs tell most where the answer arises."""
 
     def moved(name: str) -> float:
         return np.abs(numbers(tables[name]["runs"]) - numbers(tables[name]["probability"])).sum()
@@ -74,27 +81,28 @@ def _sampling_density(tables: Mapping[str, Any], ax: Axes) -> None:
     edges, table = numbers(tables[name]["edges"]), tables[name]
     lines: tuple[tuple[str, str, dict[str, Any]], ...] = (
         ("runs", "the runs", {"color": ORANGE, "fill": True, "alpha": 0.5}),
-        ("probability", "the input's own", {"color": BLUE, "lw": 1.8}),
+        ("probability", "the input's distribution", {"color": BLUE, "lw": 1.8}),
         ("answer", "where the answer arises", {"color": "black", "ls": ":", "lw": 1.4}),
     )
     for key, text, style in lines:
         if key in table:
             ax.stairs(numbers(table[key]) / np.diff(edges), edges, label=text, **style)
     ax.set(xlabel=label(name), ylabel="probability density")
+    thousands(ax.xaxis)
     ax.legend()
 
 
-def _importance(shares: Mapping[str, float], ax: Axes) -> None:
+def _importance(shares: Mapping[str, float], result: Result, ax: Axes) -> None:
     """Each input's share of the uncertainty at the design point."""
     names = sorted(shares, key=lambda name: -(shares[name] or 0))[:_MOST_BARS]
     bars = ax.barh(range(len(names)), [100 * (shares[name] or 0) for name in names], color=BLUE)
-    ax.bar_label(bars, fmt="%.1f%%", padding=3)
+    ax.bar_label(bars, fmt="%.0f%%", padding=3)
     ax.set_yticks(range(len(names)), [label(name, 24) for name in names])
     ax.set(xlabel="importance, %", ylim=(max(len(names), 3) - 0.5, -0.5))
     ax.margins(x=0.1)
 
 
-def _bins(bins: list[Mapping[str, Any]], ax: Axes, of: str = "exceedances") -> None:
+def _bins(bins: list[Mapping[str, Any]], result: Result, ax: Axes, of: str = "exceedances") -> None:
     """The bins with most of the exceedances are those where more runs help."""
     names = [f"{_edge(b['low'])} to {_edge(b['high'])}" for b in bins]
     for offset, key, colour, name in (
@@ -103,21 +111,22 @@ def _bins(bins: list[Mapping[str, Any]], ax: Axes, of: str = "exceedances") -> N
     ):
         heights = 100 * numbers([b[key] for b in bins])
         ax.bar(np.arange(len(bins)) + offset, heights, 0.4, color=colour, label=name)
-    ax.set_xticks(range(len(bins)), names, rotation=45, ha="right", rotation_mode="anchor")
-    ax.set(xlabel="bin", ylabel="%")
+    named = range(0, len(bins), -(-len(bins) // _MOST_BARS))
+    ax.set_xticks(named, names[:: named.step], rotation=45, ha="right", rotation_mode="anchor")
+    ax.set(xlabel=label(result.details.get("by", "bin")), ylabel="share, %")
     ax.legend()
 
 
-def _damage_by_bin(bins: list[Mapping[str, Any]], ax: Axes) -> None:
+def _damage_by_bin(bins: list[Mapping[str, Any]], result: Result, ax: Axes) -> None:
     """The bins with most of the damage are those where more runs help."""
-    _bins(bins, ax, "damage")
+    _bins(bins, result, ax, "damage")
 
 
 def _edge(value: float | None) -> str:
     return "..." if value is None else f"{value:.3g}"
 
 
-def _draws(draws: Mapping[str, Any], ax: Axes) -> None:
+def _draws(draws: Mapping[str, Any], result: Result, ax: Axes) -> None:
     """Beta for each draw of the epistemic inputs."""
     betas, pf = numbers(draws["beta"]), numbers(draws["pf"])
     ax.hist(betas[np.isfinite(betas)], bins="auto", color=BLUE, alpha=0.55)
@@ -138,10 +147,10 @@ def _residuals(name: str, runs: Mapping[str, Any], ax: Axes) -> None:
     ax.plot(predicted, numbers(runs["observed"]) - predicted, ".", color=BLUE, ms=4, alpha=0.6)
     ax.axhline(0, color=GREY, lw=1)
     ax.set(xlabel=f"predicted {label(name)}", ylabel="run minus prediction")
-    thousands(ax.xaxis)
+    thousands(ax.xaxis, ax.yaxis)
 
 
-_BY_KEY: dict[str, tuple[str, Callable[[Any, Axes], None]]] = {
+_BY_KEY: dict[str, tuple[str, Callable[[Any, Result, Axes], None]]] = {
     "load_and_resistance": ("Load against resistance", _load_and_resistance),
     "thresholds": ("Stability over thresholds", _thresholds),
     "sampling_density": ("Where the runs went", _sampling_density),

@@ -1,30 +1,33 @@
 """Which plots suit a result, and all of them as one figure."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from windtail.core.errors import StudyError, shorten
+from windtail.core.results import several
 from windtail.core.results.result import Result
-from windtail.report.answer_plots import of_curve, side_by_side
+from windtail.report.answer_plots import of_calibration, side_by_side
 from windtail.report.contour_plots import of_contour
+from windtail.report.curve_plots import of_curve
 from windtail.report.detail_plots import of_details
 from windtail.report.series_plots import of_series
-from windtail.report.style import SIZE, Plot, styled
+from windtail.report.style import SIZE, Plot, label, styled
 
 
 def plot(result: Result | Mapping[str, Result]) -> Figure:
-    """The report's plots of a result, or of a comparison, as one pyplot figure."""
+    """The report's plots of a result or a comparison, or the first of each of several questions."""
     from matplotlib import pyplot
 
-    compared = list(result.values()) if isinstance(result, Mapping) else []
-    if isinstance(result, Result):
-        plots = suited(result)
-    elif compared and all(isinstance(each, Result) for each in compared):
-        plots = list(side_by_side(result))
+    results = several.by_name(result, "plot")
+    if len(results) == 1:
+        plots = suited(*results.values())
+    elif several.are_questions(results):
+        named = zip(several.labels(results).values(), results.values(), strict=True)
+        plots = [replace(suited(each)[0], title=label(name)) for name, each in named]
     else:
-        raise StudyError(f"plot takes a Result, or what compare returns, not {shorten(result)}")
+        plots = of_comparison(results)
     across = min(len(plots), 2)
     down = -(-len(plots) // across)
     with styled():
@@ -34,10 +37,14 @@ def plot(result: Result | Mapping[str, Result]) -> Figure:
     return figure
 
 
+def of_comparison(results: Mapping[str, Result]) -> list[Plot]:
+    return list(side_by_side(results))
+
+
 def suited(result: Result, *, alone: bool = True) -> list[Plot]:
     """Its plots. If it has none, and is shown `alone` and not in a comparison, its interval."""
-    found = [*of_curve(result), *of_contour(result), *of_series(result), *of_details(result)]
-    plots = [each for each in found if _drawable(each)]
+    kinds = (of_calibration, of_curve, of_contour, of_series, of_details)
+    plots = [each for kind in kinds for each in kind(result) if _drawable(each)]
     if plots or not alone:
         return plots
     return list(side_by_side({result.estimator: result}))

@@ -3,16 +3,23 @@
 import base64
 import io
 import json
+import os
 from collections.abc import Iterable, Mapping
+from datetime import date
+from pathlib import Path
 from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
-from windtail.core.results import words
+from windtail.core.errors import StudyError, shorten, trying_to
+from windtail.core.results import several, words
+from windtail.core.results.facts import facts
+from windtail.core.results.headings import asked, question_of
 from windtail.core.results.result import Result
-from windtail.report.answer_plots import side_by_side
-from windtail.report.figures import draw, suited
+from windtail.core.results.words import Row
+from windtail.report import listing
+from windtail.report.figures import draw, of_comparison, suited
 from windtail.report.style import SIZE, Plot, styled
 
 _COVERS = {
@@ -22,22 +29,51 @@ _COVERS = {
     "shared-seeds": "the dependence of runs that share a seed",
     "linearisation": "the error of the linearisation",
 }
-# Practical: a longer list is shown as its length.
-_LONGEST_LIST = 12
 
 
-def page(results: Mapping[str, Result], source: str, *, of_questions: bool = False) -> str:
-    """The report of one result, of a comparison, or `of_questions`; `source` names the study."""
-    several = len(results) > 1
-    sections = [_section(name, result, several) for name, result in results.items()]
-    title, tables, plots = sections[0]["question"], {}, []
-    if several and of_questions:
-        title = "Design loads"
-        tables = {title: words.design_table(results)}
-    elif several:
-        tables, plots = words.comparison(results), images(side_by_side(results))
+def write_report(result: Result | Mapping[str, Result], path: str | os.PathLike[str]) -> None:
+    """Write the HTML report of one result, or of a dict of them from `run_all` or `compare`."""
+    results = several.by_name(result, "write_report")
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (
+        ".html",
+        ".htm",
+    ):
+        raise StudyError(f"write_report takes a path that ends in .html, not {shorten(path)}")
+    save(page(results), Path(path).expanduser())
+
+
+def save(text: str, path: Path) -> None:
+    with trying_to(f"write {path}"):
+        path.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def page(results: Mapping[str, Result], source: str = "") -> str:
+    """The report of one result, of several questions or of a comparison; `source` is the study."""
+    each, labels = list(results.values()), list(several.labels(results).values())
+    compared = len(each) > 1 and not several.are_questions(results)
+    study = listing.shared([listing.study_rows(result) for result in each])
+    provenance = listing.shared([listing.provenance_rows(result) for result in each])
+    tables = several.tables(results) if len(each) > 1 else {}
+    title = next(iter(tables), asked(each[0])) if len(tables) <= 1 else "Comparison"
+    records = {name: result.to_dict() for name, result in results.items()}
+    record = json.dumps(records if tables else each[0].to_dict()).replace("<", r"\u003c")
     return render(
-        "page.html", source=source, title=title, tables=tables, plots=plots, sections=sections
+        "page.html",
+        source=source,
+        title=title,
+        tables=tables,
+        anchors={label: f"result-{number}" for number, label in enumerate(labels, 1)},
+        doubtful=[label for label, r in zip(labels, each, strict=True) if r.status != "ok"],
+        plots=images(of_comparison(results)) if compared else [],
+        sections=[
+            _section(label, result, [*study, *provenance], alone=not tables)
+            for label, result in zip(labels, each, strict=True)
+        ],
+        inputs=[(k.removeprefix("inputs."), v) for k, v in study if k.startswith("inputs.")],
+        study=[row for row in study if not row[0].startswith("inputs.")],
+        provenance=[*provenance, *listing.part_rows(each)],
+        files=listing.file_rows(each),
+        record=_base64(record.encode()),
     )
 
 
@@ -50,44 +86,24 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(**values)
+    return environment.get_template(template).render(date=date.today(), **values)
 
 
-def _section(name: str, result: Result, several: bool) -> dict[str, Any]:
-    study = dict(result.provenance.get("study", {}))
-    study.pop("compare", None)
-    inputs = study.pop("inputs", {})
-    plugins = result.provenance.get("plugins", [])
+def _section(label: str, result: Result, shared: list[Row], *, alone: bool) -> dict[str, Any]:
+    """One result. Of its study and provenance it lists only what is not `shared` by them all."""
+    own = [*listing.study_rows(result), *listing.provenance_rows(result)]
     return {
-        "name": name,
-        "question": words.heading(words.question_of(result)),
+        "label": label,
+        "name": question_of(result).get("name"),
+        "question": asked(result),
         "result": result,
         "answer": list(words.answer(result)),
         "covers": [_COVERS.get(error, error) for error in result.interval_covers],
-        "facts": [row for row in words.facts(result) if row[0] not in ("interval", "status")],
-        "plots": images(suited(result, alone=not several)),
-        "inputs": [(key, _inline(value)) for key, value in inputs.items()],
-        "study": [(key, _inline(value)) for key, value in study.items()],
-        "details": [(key, _inline(value)) for key, value in result.details.items()],
-        "versions": ", ".join(" ".join(v) for v in result.provenance.get("versions", {}).items()),
-        "parts": ", ".join(f"{p['name']} ({p['package']})" for p in plugins),
-        "seed": result.provenance.get("seed"),
-        "record": json.dumps(result.to_dict(), ensure_ascii=False),
+        "facts": [row for row in facts(result) if row[0] not in ("interval", "status")],
+        "plots": images(suited(result, alone=alone)),
+        "settings": [row for row in own if row not in shared],
+        "details": list(listing.detail_rows(result.details)),
     }
-
-
-def _inline(value: Any, nested: bool = False) -> str:
-    """A table much as a study writes it. A long list is cut; the record holds it whole."""
-    if isinstance(value, dict):
-        text = ", ".join(f"{key} = {_inline(item, True)}" for key, item in value.items())
-        return f"{{ {text} }}" if nested else text
-    if isinstance(value, list):
-        if len(value) > _LONGEST_LIST:
-            return f"[{len(value):,} values]"
-        return f"[{', '.join(_inline(item, True) for item in value)}]"
-    if isinstance(value, float):
-        return f"{value:.7g}"
-    return value if isinstance(value, str) and not nested else json.dumps(value, ensure_ascii=False)
 
 
 def images(plots: Iterable[Plot]) -> list[dict[str, str]]:
@@ -97,6 +113,10 @@ def images(plots: Iterable[Plot]) -> list[dict[str, str]]:
             figure, svg = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
             draw(plot, figure.add_subplot())
             figure.savefig(svg, format="svg", metadata={"Date": None})
-            data = base64.b64encode(svg.getvalue()).decode()
+            data = _base64(svg.getvalue())
             drawn.append({"title": plot.title, "caption": plot.caption, "data": data})
     return drawn
+
+
+def _base64(raw: bytes) -> str:
+    return base64.b64encode(raw).decode()

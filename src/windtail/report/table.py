@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from windtail.core.results import words
+from windtail.core.results.headings import asked
 from windtail.core.results.result import Result
 
 SUFFIXES = (".csv", ".xlsx")
@@ -59,7 +60,7 @@ def _row(name: str, result: Result) -> tuple[Any, ...]:
         *(name, result.level, *(result.level_interval or (None, None))),
         *(words.unit_of(result), result.status),
         *(result.pf, *(result.pf_interval or (None, None)), result.beta, details.get("damage")),
-        *(words.heading(words.question_of(result)), words.method_of(result), words.runs_of(result)),
+        *(asked(result), words.method_of(result), words.runs_of(result)),
         *(run.get("file"), run.get("time")),
         " ".join(dict.fromkeys(warning["code"] for warning in result.warnings)),
     )

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import windtail as wt
-from windtail.core.results import words
+from windtail.core.results import facts
 from windtail.plugins.estimators.extreme_load import severity
 from windtail.training import critical
 
@@ -75,7 +75,7 @@ def test_the_interval_is_that_of_a_quantile_and_is_shown():
     error = np.sqrt(ndtr(-2) * ndtr(2) / 20_000) / stats.norm.pdf(2)
     width = np.diff(result.details["calibrated_interval"]["z"])
     assert width == pytest.approx(2 * 1.96 * error, rel=0.2)
-    name, text = words.summary(result)[0]
+    name, text = facts.summary(result)[0]
     assert name == "z" and "95% interval 1.9" in text
 
 

@@ -107,7 +107,7 @@ class Result:
             raise StudyError(f"{place} is not a result: {error}") from None
 
     def _repr_html_(self) -> str:
-        from windtail.core.results.words import as_html
+        from windtail.core.results.notebook import as_html
 
         return as_html(self)
 

@@ -1,11 +1,14 @@
 """Parts from their tables."""
 
+import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any
 
+from windtail.core.data.digests import digests
 from windtail.core.errors import StudyError, at, blaming, nearest, shorten
 from windtail.core.execution.model import Model
 from windtail.core.hookspecs import KINDS, Factory
@@ -61,12 +64,16 @@ class Built:
 
 
 class Builder:
-    """The `Host` of one study. `used` lists the entries that it has built parts from."""
+    """The `Host` of one study. `used` lists the entries that it has built parts from.
+
+    `files` has the SHA-256 of each file that a table, an input or a model was read from.
+    """
 
     def __init__(self, registry: Registry, folder: Path) -> None:
         self.registry = registry
         self.folder = folder
         self.used: dict[tuple[str, str], dict[str, Any]] = {}
+        self.files: dict[str, str] = {}
 
     def __deepcopy__(self, memo: Any) -> "Builder":
         return self
@@ -89,6 +96,12 @@ class Builder:
         if re.fullmatch(r"\$pj|[$%][0-9]{2,3}", suffix):
             return "bladed"
         return "hdf5" if suffix == "h5" else "csv"
+
+    def note_file(self, written: str | Path) -> None:
+        name = PurePath(written).as_posix()
+        if name not in self.files and os.path.isfile(path := within(self.folder, written)):  # noqa: PTH113
+            with suppress(StudyError):  # Its reader says why it cannot be read.
+                self.files |= digests(path, name)
 
     def inputs(self, table: Mapping[str, Any]) -> Inputs:
         return table if isinstance(table, Inputs) else build_inputs(table, None, self)
@@ -143,7 +156,9 @@ class Builder:
                 with at(name):
                     keywords[name] = self.create(inner, value)
             else:
-                keywords[name] = self._resolved(option.check(value))
+                keywords[name] = self._resolved(value := option.check(value))
+                for file in _files_in(value) if kind in ("distribution", "model") else ():
+                    self.note_file(file)
         return keywords
 
     def _resolved(self, value: Any) -> Any:
@@ -156,6 +171,14 @@ class Builder:
         if option.annotation is not Any or not (isinstance(value, Mapping) and "use" in value):
             return None
         return next((k for k in (parent, *KINDS) if value["use"] in self.registry.names(k)), parent)
+
+
+def _files_in(value: Any) -> list[str | Path]:
+    """The paths in an option's value, and the file of a function given as "file.py:name"."""
+    if isinstance(value, str):
+        return re.findall(r"^(.+\.py):[\w.]+$", value)
+    items = value if isinstance(value, list | tuple) else [value]
+    return [item for item in items if isinstance(item, Path)]
 
 
 def _conform(kind: str, part: Any, what: str) -> None:

@@ -181,6 +181,7 @@ def _read(section: Mapping[str, Any], builder: Builder) -> Source:
     if "file" not in keys:
         raise StudyError("file is missing")
     reader = builder.create("reader", {"use": name, **extra})
+    builder.note_file(keys["file"])
     with at(str(keys["file"])):
         return Source(keys, read_table(reader, within(builder.folder, keys["file"])))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from windtail.core.errors import StudyError, at
 from windtail.core.options import Option
-from windtail.core.results.words import heading
+from windtail.core.results.headings import heading
 from windtail.registry.study.study import Study
 
 

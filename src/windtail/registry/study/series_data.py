@@ -73,6 +73,11 @@ class Data:
             labels = [table.sources[0].place(row) for row in range(len(table.sources[0]))]
             self._add(self._reducer.columns(known), self._reducer.units(units), labels)
 
+    @property
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of each file of a series that is used."""
+        return {name: digest for read in self._reads for name, digest in read.digests.items()}
+
     def runs(self, question: Question, needs: Collection[str], cautions: list[Caution]) -> Runs:
         """The complete rows for one question, with the traces that it uses."""
         inputs = self._inputs

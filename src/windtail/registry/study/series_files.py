@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from windtail.core.data.channels import Span, clock, find, finite, read_table, span
+from windtail.core.data.digests import digests
 from windtail.core.data.series.reducer import Reduced, Reducer
 from windtail.core.data.series.review import listed, odd_ones
 from windtail.core.data.series.units import same_unit
@@ -41,6 +42,8 @@ class Read:
     """Of the run's own channels that were used. One that was given by index has its name too."""
     notes: Sequence[str] = ()
     fault: str = ""
+    digests: Mapping[str, str] = field(default_factory=dict)
+    """The SHA-256 of its files."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,9 @@ class Reading:
             if isinstance(columns, RecordColumns)
             else len(next(iter(columns.values())))
         )
-        return Read(reduced, step, step * (rows - start - 1), own.units, table.notes)
+        hashed = {} if isinstance(source, Table) else digests(source[0], run.label)
+        length = step * (rows - start - 1)
+        return Read(reduced, step, length, own.units, table.notes, digests=hashed)
 
 
 def read_all(

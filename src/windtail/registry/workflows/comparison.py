@@ -11,6 +11,7 @@ from windtail.core.options import Option, Options
 from windtail.core.protocols import Progress
 from windtail.core.results.cautions import Caution
 from windtail.core.results.result import Result
+from windtail.core.results.several import Results
 from windtail.registry.catalog import Registry, find
 from windtail.registry.study.study import SECTIONS, Study, merged, overridden
 from windtail.registry.workflows.pipeline import Pipeline, Source, answers, pipelines, seeded
@@ -23,7 +24,7 @@ def compare(
     study: Source, *, seed: int | None = None, registry: Registry | None = None
 ) -> dict[str, Result]:
     """Results by name: the true model, the surrogate with and without noise, and `[[compare]]`."""
-    return dict(answers(variants(seeded(study, seed), registry or Registry())))
+    return Results(answers(variants(seeded(study, seed), registry or Registry())))
 
 
 def variants(

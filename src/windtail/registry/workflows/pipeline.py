@@ -37,6 +37,7 @@ from windtail.core.question.question import Question
 from windtail.core.results.cautions import Caution, pass_on
 from windtail.core.results.result import Result, keeping
 from windtail.core.results.run_table import RunTable
+from windtail.core.results.several import Results
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Built
 from windtail.registry.study.data_table import without_values
@@ -65,7 +66,7 @@ def run_all(
     study: Source, *, seed: int | None = None, registry: Registry | None = None
 ) -> dict[str, Result]:
     """Answer each of a study's questions, on one set of runs. The results are by name."""
-    return dict(answers(pipelines(seeded(study, seed), registry or Registry())))
+    return Results(answers(pipelines(seeded(study, seed), registry or Registry())))
 
 
 def pipelines(
@@ -134,6 +135,7 @@ class Pipeline:
         setup, number = among or (Setup(study, registry, progress, memory), 0)
         self.tables = setup.singles[number].study.to_dict()
         self.builder, self.seed, self.supply = setup.builder, setup.seed, setup.supply
+        self._files = setup.files(number)
         inputs, question, parts = setup.inputs, self.supply.questions[number], setup.parts[number]
         self._sampler, self.estimator, self._surrogate = (
             parts.sampler,
@@ -291,6 +293,7 @@ class Pipeline:
             "study": without_values(self.tables),
             "versions": {"python": platform.python_version(), **_versions()},
             "plugins": list(self.builder.used.values()),
+            **self._files,
         }
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from windtail.core.capabilities import Capabilities
+from windtail.core.data.digests import joint_digest
 from windtail.core.errors import StudyError, at
 from windtail.core.execution.memory import RunMemory
 from windtail.core.options import Option
@@ -18,6 +19,8 @@ from windtail.registry.study.study import Study
 from windtail.registry.study.supply import Supply
 
 _SEED = Option("seed", Annotated[int, Field(ge=0)])
+# Practical: more files of series than this are listed in the first question's result alone.
+_LISTED_IN_EACH = 100
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,13 @@ class Setup:
     def place(self, number: int) -> str:
         """What to put before a message about one question: nothing, unless there is a list."""
         return self.singles[number].place if self.is_a_list else ""
+
+    def files(self, number: int) -> dict[str, Any]:
+        """For one question's provenance: the hash of each file, and one for all the `series`."""
+        series = self.supply.data.digests if self.supply.data else {}
+        listed = series if number == 0 or len(series) <= _LISTED_IN_EACH else {}
+        together = {"files": len(series), "sha256": joint_digest(series.values())}
+        return {"files": self.builder.files | listed, "series": together if series else None}
 
     def _parts(self, single: Single) -> Parts:
         tables = single.study.to_dict()

@@ -40,7 +40,8 @@ def governing(runs: Runs, run: int, series: Sequence[str], sign: float = 1.0) ->
         "mildest": sign * lows,
     }
     return {
-        "governing": {"file": labels[run], "time": trace.time},
+        # The rounding is of the sum that gave the time: 422.70000000000005 is 422.7.
+        "governing": {"file": labels[run], "time": float(f"{trace.time:.14g}")},
         "companions": trace.companions,
         "trace": drawn,
     }

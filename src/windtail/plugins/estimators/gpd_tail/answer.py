@@ -188,8 +188,10 @@ class Inquiry:
         top, seen = fits[0].peaks, self.sample.counted_curve()
         rarest = min(self.rate or np.inf, top.rate / top.count) / _CURVE_REACH
         if self.rate is None:
-            far = gpd.return_levels(fits, np.array([rarest]))[0]
-            levels = np.linspace(top.threshold, max(far, limit), _CURVE_POINTS)[1:]
+            levels = gpd.return_levels(fits, np.geomspace(top.rate, rarest, _CURVE_POINTS)[1:])
+            if levels[-1] < limit:
+                levels = np.linspace(top.threshold, limit, _CURVE_POINTS)[1:]
+            levels = levels[levels > top.threshold]
             levels = np.union1d(levels, [limit] if top.threshold < limit else [])
             chances = gpd.exceedance(fits, self.sample, levels)
         else:
