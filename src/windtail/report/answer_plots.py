@@ -35,7 +35,7 @@ def of_calibration(result: Result) -> Iterator[Plot]:
         yield Plot("Calibration", caption, partial(_calibration, result))
 
 
-def _main_figure(result: Result) -> tuple[str, float | None, Interval | None]:
+def main_figure(result: Result) -> tuple[str, float | None, Interval | None]:
     """The name of its axis, its value and its interval."""
     for name, (value, ends) in words.calibrated(result).items():
         return label(name), value, ends
@@ -46,7 +46,7 @@ def _main_figure(result: Result) -> tuple[str, float | None, Interval | None]:
 
 
 def _intervals(results: Mapping[str, Result], ax: Axes) -> None:
-    figures = [_main_figure(result)[1:] for result in results.values()]
+    figures = [main_figure(result)[1:] for result in results.values()]
     known = [x for value, ends in figures for x in (value, *(ends or ())) if x is not None] or [0.0]
     margin = 0.15 * np.ptp(known) or 0.05 * abs(known[0]) or 1.0
     left, right = min(known) - margin, max(known) + margin
@@ -60,12 +60,12 @@ def _intervals(results: Mapping[str, Result], ax: Axes) -> None:
             ax.text(left + margin, row, "no answer", color=GREY, va="center")
     ax.set_yticks(range(len(results)), [label(name, 26) for name in results])
     ax.set(xlim=(left, right), ylim=(len(results) - 0.5, -0.5))
-    ax.set_xlabel(_main_figure(next(iter(results.values())))[0])
+    ax.set_xlabel(main_figure(next(iter(results.values())))[0])
     thousands(ax.xaxis)
 
 
 def _calibration(result: Result, ax: Axes) -> None:
-    search, (name, value, ends) = result.details["calibration"], _main_figure(result)
+    search, (name, value, ends) = result.details["calibration"], main_figure(result)
     values, target = numbers(search["values"]), search["target_beta"]
     order = values.argsort()
     ax.plot(values[order], numbers(search["betas"])[order], "-o", color=BLUE, ms=4, label="tried")

@@ -14,6 +14,7 @@ from windtail.report.curve_plots import of_curve
 from windtail.report.detail_plots import of_details
 from windtail.report.series_plots import of_series
 from windtail.report.style import SIZE, Plot, label, styled
+from windtail.report.sweep_plots import is_swept, of_sweeps
 
 
 def plot(result: Result | Mapping[str, Result]) -> Figure:
@@ -38,7 +39,11 @@ def plot(result: Result | Mapping[str, Result]) -> Figure:
 
 
 def of_comparison(results: Mapping[str, Result]) -> list[Plot]:
-    return list(side_by_side(results))
+    """Its sweeps, and the other variants side by side."""
+    others = {name: result for name, result in results.items() if not is_swept(result)}
+    sweeps = list(of_sweeps(results))
+    alone = sweeps and len(several.by_question(others)) == len(others)
+    return [*sweeps, *(() if alone else side_by_side(others))]
 
 
 def suited(result: Result, *, alone: bool = True) -> list[Plot]:

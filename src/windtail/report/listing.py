@@ -13,7 +13,7 @@ _GIVEN, _READ, _ESTIMATED = 15, 6, 4
 _LONGEST_GIVEN, _LONGEST_FOUND = 200, 30
 _SHOWN_ELSEWHERE = {
     *("calibrated", "calibrated_interval", "damage", "damage_interval", "unit"),
-    *("block_seconds", "chosen", "data_rows", "reason"),
+    *("block_seconds", "chosen", "data_rows", "reason", "sweep"),
     *("annual_beta_interval", "beta_by_year", "calibration", "contour", "contour_runs"),
     *("curve_band", "draws", "extremes", "load_and_resistance", "observed_curve"),
     *("sampling_density", "spectrum", "trace"),

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from windtail.core.results import words
-from windtail.core.results.result import Interval, Result
-from windtail.report.style import BLUE, GREY, ORANGE, Plot, label, numbers, thousands, with_unit
+from windtail.core.results.result import Result
+from windtail.report.answer_plots import main_figure
+from windtail.report.style import BLUE, GREY, ORANGE, Plot, label, numbers, thousands
 
 # Practical: positive values that span more than this factor are drawn on a logarithmic axis.
 _WIDEST_LINEAR = 30
@@ -34,7 +34,7 @@ def of_sweeps(results: Mapping[str, Result]) -> Iterator[Plot]:
 
 def _against_value(key: str, results: Sequence[Result], ax: Axes) -> None:
     x = _places([result.details["sweep"]["value"] for result in results], ax)
-    names, values, intervals = zip(*map(_figure, results), strict=True)
+    names, values, intervals = zip(*map(main_figure, results), strict=True)
     y, order = numbers(values), np.argsort(x)
     ends = numbers(
         [interval or (value, value) for value, interval in zip(values, intervals, strict=True)]
@@ -47,7 +47,7 @@ def _against_value(key: str, results: Sequence[Result], ax: Axes) -> None:
     for at, value, bar, interval, result in zip(x, y, ends, intervals, results, strict=True):
         colour = BLUE if result.status == "ok" else ORANGE
         if interval:
-            ax.vlines(at, *bar, colour, lw=2)
+            ax.vlines(at, bar[0], bar[1], colour, lw=2)
         ax.plot(
             at, value, "o", ms=5, color=colour, mfc=colour if result.status == "ok" else "white"
         )
@@ -66,13 +66,3 @@ def _places(values: Sequence[Any], ax: Axes) -> Any:
     if 0 < _WIDEST_LINEAR * min(values) < max(values):
         ax.set_xscale("log")
     return numbers(values)
-
-
-def _figure(result: Result) -> tuple[str, float | None, Interval | None]:
-    """What is drawn of a result: its name, value and interval."""
-    if calibrated := result.details.get("calibrated"):
-        name, value = next(iter(calibrated.items()))
-        return label(name), value, (result.details.get("calibrated_interval") or {}).get(name)
-    if words.asks_for_pf(result):
-        return "reliability index beta", result.beta, words.beta_interval(result)
-    return with_unit("level", words.unit_of(result)), result.level, result.level_interval

@@ -41,7 +41,10 @@ def are_questions(results: Mapping[str, Result]) -> bool:
     """Whether each answers a question of its own, and they are not variants of one study."""
     if all(_is_named_for_its_question(name, result) for name, result in results.items()):
         return True
-    compared = any("compare" in result.provenance.get("study", {}) for result in results.values())
+    compared = any(
+        "sweep" in result.details or "compare" in result.provenance.get("study", {})
+        for result in results.values()
+    )
     return not compared and len({asked(result) for result in results.values()}) == len(results)
 
 
@@ -96,10 +99,16 @@ def comparison(results: Mapping[str, Result]) -> dict[str, list[Row]]:
 
 
 def by_question(results: Mapping[str, Result]) -> dict[str, dict[str, Result]]:
-    """For each question in words, its results by their labels."""
+    """For each question in words, its results by their labels.
+
+    A sweep that changes the question is one group.
+    """
     groups: dict[str, dict[str, Result]] = {}
     for label, result in zip(labels(results).values(), results.values(), strict=True):
-        groups.setdefault(asked(result), {})[label] = result
+        title, sweep = asked(result), result.details.get("sweep")
+        if isinstance(sweep, dict) and str(sweep.get("key")).startswith("question"):
+            title = ": ".join(filter(None, (f"Sweep of {sweep['key']}", sweep.get("question"))))
+        groups.setdefault(title, {})[label] = result
     return groups
 
 
