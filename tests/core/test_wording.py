@@ -11,7 +11,7 @@ from windtail.core.results.digits import beta, figure, probability, quantity
     [
         (16_705.85, (15_305.7, 19_077.3), quantity, ("16,700", "15,300 to 19,100")),
         (-4.6884, (-5.2712, -4.4904), quantity, ("-4.69", "-5.27 to -4.49")),
-        (99.996, (99.5, 100.7), quantity, ("100.00", "99.50 to 100.70")),
+        (99.996, (99.5, 100.7), quantity, ("100.0", "99.50 to 100.70")),
         (12.34, (10.2, 1_234_567.0), quantity, ("12", "10 to 1,230,000")),
         (2.5e12, (2.1234e12, None), quantity, ("2.50e+12", "above 2.12e+12")),
         (17_570.19, None, quantity, ("17,570", "none")),

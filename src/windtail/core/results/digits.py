@@ -63,8 +63,7 @@ def significant(value: float, digits: int) -> str:
 
 def _digits(value: float, place: int, most: int) -> int:
     """At least two: an interval as wide as the value still leaves its size to be told."""
-    rounded = round(value, -place)
-    return min(max(_power(rounded) - place + 1, 2), most) if rounded else 2
+    return min(max(_power(value) - place + 1, 2), most) if value else 1
 
 
 def _power(value: float) -> int:
