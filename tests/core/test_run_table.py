@@ -89,11 +89,13 @@ def test_questions_that_share_runs_each_have_them_all(study):
 
 
 def test_on_data_they_are_the_rows_that_were_used():
-    table = {"x": np.arange(50.0), "weight": np.ones(50)}
+    table = {"x": np.arange(50.0), "weight": np.ones(50), "Seed": np.arange(100, 150)}
+    table["file"] = [f"run{k}.out" for k in range(50)]
     data = {"table": table, "where": "x >= 10"}
     question = {"failure": "x + weight > 30"}
     runs = wt.run({"data": data, "question": question, "estimator": "monte-carlo"}).runs()
     assert runs.x.tolist() == list(range(10, 50)) and (runs.weight_ == 1).all()
+    assert (runs.seed[0], runs.file[0]) == (110, "run10.out")
 
 
 def test_a_large_sample_is_kept_only_when_asked(study):

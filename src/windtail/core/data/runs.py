@@ -44,6 +44,8 @@ class Runs:
     units: Mapping[str, str] = field(default_factory=dict)
     labels: Sequence[str] | None = None
     """What to call each run: its file, or else its inputs."""
+    origin: Mapping[str, Array] = field(default_factory=dict)
+    """The table's own cells for each run's `seed` and `file`, where it has them."""
     traces: Mapping[str, Sequence[Trace]] = field(default_factory=dict)
     """What is kept of each run's series, for each name in a question's `series`."""
     constants: Mapping[str, float] = field(default_factory=dict)

@@ -26,8 +26,7 @@ class RunTable:
 
         if self.log.batches is None:
             raise StudyError(self._too_many())
-        read = [{k: v[: self.rows] for k, v in self.data.columns.items()}] if self.data else []
-        columns = stacked([*read, *self.log.batches])
+        columns = stacked([*self._data_columns(), *self.log.batches])
         weights = np.concatenate([self._data_weights(), self.log.weights()])
         table: dict[str, Any] = {}
         for name in (name for name in self.inputs if name in columns):
@@ -40,6 +39,12 @@ class RunTable:
             table[free_name(name, table)] = pd.Series(column[: self.rows])
         return pd.DataFrame(table, index=range(len(weights)))
 
+    def _data_columns(self) -> list[Values]:
+        if self.data is None:
+            return []
+        seeds = {name: cells for name, cells in self.data.origin.items() if name == "seed"}
+        return [{name: v[: self.rows] for name, v in (seeds | self.data.columns).items()}]
+
     def _data_weights(self) -> Array:
         if self.data is None:
             return np.empty(0)
@@ -49,8 +54,8 @@ class RunTable:
     def _places(self) -> dict[str, Any]:
         """Where each row of the data is from."""
         places: dict[str, Any] = {}
-        if self.data and self.data.labels:
-            places["file"] = list(self.data.labels)
+        if self.data and (files := self.data.labels or self.data.origin.get("file")) is not None:
+            places["file"] = list(files)
         if self.data and (time := self.data.time) is not None:
             dated = self.data.dated
             places["time"] = np.round(time * 1e3).astype("datetime64[ms]") if dated else time

@@ -17,7 +17,7 @@ from windtail.core.data.tables.numerals import Mark
 from windtail.core.errors import StudyError, at
 from windtail.core.options import Option, Options, checked
 from windtail.core.paths import within
-from windtail.core.protocols import Array
+from windtail.core.protocols import Array, Values
 from windtail.core.results.cautions import Caution
 from windtail.registry.study.builder import Builder
 from windtail.registry.study.data_columns import Column, Names, Source, find_column
@@ -221,8 +221,13 @@ def _runs(names: Names, wanted: Collection[str], rows: Array, cautions: list[Cau
     others = left_out(names, clock, used, rows) if clock else None
     named = {name: names.named[name] for name in columns}
     units = {name: c.source.table.units.get(c.header, "") for name, c in named.items()}
-    groups = _seed_groups(names, rows)
-    return Runs(columns, weights, time, dated, others, groups, rows=rows, units=units)
+    groups, origin = _seeds(names, rows)
+    files = (Column(s, h) for s in names.sources for h in s.table.columns if h.lower() == "file")
+    if file := next(files, None):
+        origin["file"] = _cells(file, rows)
+    return Runs(
+        columns, weights, time, dated, others, groups, rows=rows, units=units, origin=origin
+    )
 
 
 def _outliers(column: Column, rows: Array) -> Iterator[Caution]:
@@ -230,8 +235,8 @@ def _outliers(column: Column, rows: Array) -> Iterator[Caution]:
     return outlying_rows(f"Column {column.header!r}", values, lambda row: place(rows[row]))
 
 
-def _seed_groups(names: Names, rows: Array) -> Array | None:
-    """Each row's seed, numbered from 0; a row with an empty cell gets a number of its own.
+def _seeds(names: Names, rows: Array) -> tuple[Array | None, Values]:
+    """Each row's seed, numbered from 0, and as written. An empty cell gets a number of its own.
 
     The column is the one that the study names `seed`, or else one with "seed" in its header. Of
     several, that with the fewest different seeds is taken, but a constant one comes last.
@@ -241,10 +246,14 @@ def _seed_groups(names: Names, rows: Array) -> Array | None:
     columns = [Column(s, h) for s in names.sources for h in s.table.columns if "seed" in h.lower()]
     found = []
     for column in [names.named["seed"]] if "seed" in names.named else columns:
-        labels = pd.factorize(np.asarray(column.source.table.columns[column.header])[rows])[0]
+        labels = pd.factorize(cells := _cells(column, rows))[0]
         labels[labels < 0] = labels.max() + 1 + np.arange((labels < 0).sum())
-        found.append(labels)
-    return min(found, key=lambda labels: labels.max() or len(rows), default=None)
+        found.append((labels, {"seed": cells}))
+    return min(found, key=lambda own: own[0].max() or len(rows), default=(None, {}))
+
+
+def _cells(column: Column, rows: Array) -> Array:
+    return np.asarray(column.source.table.columns[column.header])[rows]
 
 
 def _weights(column: Column, rows: Array) -> Array:
