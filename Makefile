@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 EXAMPLES := src/windtail/examples
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint typed bench
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+typed: $(READY)
+	$(BIN)/python .ci/typed.py
 
 bench: $(READY)
 	set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script $(if $(QUICK),--quick); done

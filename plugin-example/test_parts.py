@@ -3,9 +3,15 @@
 from pathlib import Path
 
 import pytest
+from windtail_beam.parts import BatchMeans, Plane, Widened
 
 import windtail
 from windtail import testing
+
+# With these, `mypy --strict` checks each part against its protocol.
+SAMPLER: windtail.Sampler = Widened()
+SURROGATE: windtail.Surrogate = Plane()
+ESTIMATOR: windtail.Estimator = BatchMeans()
 
 
 def test_the_parts_conform() -> None:

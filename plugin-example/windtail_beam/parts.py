@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 import windtail
+
+Array = NDArray[np.float64]
 
 
 class Beam:
@@ -19,7 +22,7 @@ class Beam:
     def __init__(self, span: float = 2.0) -> None:
         self.span = span
 
-    def __call__(self, q: np.ndarray) -> dict[str, np.ndarray]:
+    def __call__(self, q: Array) -> dict[str, Array]:
         return {"moment": q * self.span**2 / 8}
 
 
@@ -44,7 +47,7 @@ class Widened:
 class Plane:
     """A least-squares plane."""
 
-    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> "Plane":
+    def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> "Plane":
         if not np.isfinite(y).all():
             raise windtail.WindtailError("the outputs must be finite")
         root = np.ones(len(X)) if sample_weight is None else np.sqrt(sample_weight)
@@ -52,8 +55,8 @@ class Plane:
         self.coefficients = np.linalg.lstsq(terms * root[:, None], y * root)[0]
         return self
 
-    def predict(self, X: np.ndarray) -> np.ndarray:
-        return self.coefficients[0] + X @ self.coefficients[1:]
+    def predict(self, X: Array) -> Array:
+        return np.asarray(self.coefficients[0] + X @ self.coefficients[1:])
 
 
 class BatchMeans:

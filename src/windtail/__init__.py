@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from windtail.report.figures import plot as plot
     from windtail.report.page import write_report as write_report
 
+    __version__: str
+
 # Imported on first use, so that the command line starts without numpy.
 _NAMES = {
     "core.capabilities": "Capabilities",
@@ -52,12 +54,14 @@ _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()
 __all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("windtail")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'windtail' has no attribute {name!r}")
-    return getattr(import_module(f"windtail.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # A type checker would take any misspelled name for one of these.
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("windtail")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'windtail' has no attribute {name!r}")
+        return getattr(import_module(f"windtail.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -27,10 +27,11 @@ def export(store: Path, output: Path) -> list[str]:
     if not store.is_file():
         raise StudyError(f"there is no store {store}. It is the `store` under [execution]")
     _check_output(output)
-    runs, series = [], {}
+    runs = []
+    series: set[str] = set()
     with closing(StoreFile(store, read_only=True)) as file:
         for model, inputs, outputs in file.every_run():
-            series |= {name: None for name, y in outputs.items() if name != MARKS and np.ndim(y)}
+            series |= {name for name, y in outputs.items() if name != MARKS and np.ndim(y)}
             runs.append((model, dict(_inputs(inputs)), dict(_outputs(outputs))))
         counts = Counter(model for model, _, _ in runs)
         units = {model: file.units(model) for model in counts}
@@ -50,7 +51,8 @@ def export(store: Path, output: Path) -> list[str]:
         stated = "".join(f", {name} in {unit}" for name, unit in units[model].items())
         notes.append(f"Model {model}: {count:,} runs{stated}.")
     if series:
-        notes.append(f"Of each series the table has only the largest value: {', '.join(series)}.")
+        listed = ", ".join(sorted(series))
+        notes.append(f"Of each series the table has only the largest value: {listed}.")
     return notes
 
 

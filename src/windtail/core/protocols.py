@@ -18,7 +18,6 @@ from windtail.numerics.arrays import Parameter as Parameter
 
 if TYPE_CHECKING:
     from windtail.core.context import Context
-    from windtail.core.execution.campaign import Aim
     from windtail.core.inputs.joint import Inputs
     from windtail.core.results.cautions import Caution
     from windtail.core.results.result import Result
@@ -127,14 +126,12 @@ class Sampler(Protocol):
 class Surrogate(Protocol):
     """Learns a model from its runs, in scikit-learn's shapes. It is copied before each fit.
 
-    `inputs` is the joint distribution of X's columns, where that is known. `fit` may leave out
-    either keyword. All else that it can do is in its `capabilities` property, a `Capabilities`.
+    `fit` may take the keywords `sample_weight` and `inputs`, the joint distribution of X's columns
+    where that is known. All else that it can do is in its property `capabilities`.
     It may be `Settling`.
     """
 
-    def fit(
-        self, X: Array, y: Array, *, inputs: Any = None, sample_weight: Array | None = None
-    ) -> Any: ...
+    def fit(self, X: Array, y: Array, /, *args: Any, **keywords: Any) -> Any: ...
 
     def predict(self, X: Array) -> Array: ...
 
@@ -169,7 +166,7 @@ class Estimator(Protocol):
     in the name, status, warnings, call count and provenance.
 
     Its attribute `takes`, a `Takes`, says what it answers. It may be `Checked`, `Costed`,
-    `Budgeted`, `Choosing`, `Needing` or `Aiming`.
+    `Budgeted`, `Choosing` or `Needing`.
     """
 
     def run(self, context: Context) -> Result: ...
@@ -199,28 +196,6 @@ class Budgeted(Protocol):
 class Choosing(Protocol):
     def explain(self, context: Context) -> dict[str, str]:
         """The method that it would choose among others, as `chosen`, and its `reason`."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The `inputs` at which `estimator` is to answer, or None if none were found. `finish` turns
-    that answer, with all its errors, or else an empty one, into the study's."""
-
-    inputs: Inputs | None
-    estimator: Estimator
-    finish: Callable[[Result], Result]
-
-
-class Solving(Protocol):
-    """An estimator that chooses the inputs' constants. A surrogate is trained and checked at those
-    values, and not at the ones that the study starts from."""
-
-    def solve(self, context: Context) -> Solution: ...
-
-
-class Aiming(Protocol):
-    def aim(self, context: Context) -> Aim | None:
-        """Where it wants the runs that the study's questions share; None if it makes its own."""
 
 
 class Needing(Protocol):

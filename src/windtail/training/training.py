@@ -11,8 +11,9 @@ from windtail.core.capabilities import Capabilities, asked_runs
 from windtail.core.context import Context
 from windtail.core.errors import RunError, StudyError, WindtailError, at, blaming
 from windtail.core.estimation import cost_of, estimate
-from windtail.core.protocols import Array, Batch, Estimator, Solving, Surrogate, Values, has
+from windtail.core.protocols import Array, Batch, Estimator, Surrogate, Values, has
 from windtail.core.results.result import Result, keeping
+from windtail.core.steering import Solving
 from windtail.core.trial import Trial
 from windtail.numerics.arrays import stack
 from windtail.training import design, fitting

@@ -32,12 +32,13 @@ from windtail.core.execution.store import RunStore
 from windtail.core.execution.streams import Streams
 from windtail.core.inputs.joint import Inputs
 from windtail.core.inputs.review import input_cautions, input_details
-from windtail.core.protocols import Aiming, Choosing, Progress, has
+from windtail.core.protocols import Choosing, Progress, has
 from windtail.core.question.question import Question
 from windtail.core.results.cautions import Caution, pass_on
 from windtail.core.results.result import Result, keeping
 from windtail.core.results.run_table import RunTable
 from windtail.core.results.several import Results
+from windtail.core.steering import Aiming
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Built
 from windtail.registry.study.data_table import without_values

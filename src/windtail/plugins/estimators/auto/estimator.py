@@ -9,9 +9,10 @@ from windtail.core.context import Context
 from windtail.core.errors import BudgetError
 from windtail.core.estimation import admit, cost_of, takes
 from windtail.core.execution.campaign import Aim
-from windtail.core.protocols import Aiming, Takes, has
+from windtail.core.protocols import Takes, has
 from windtail.core.question.question import KINDS
 from windtail.core.results.result import Result
+from windtail.core.steering import Aiming
 from windtail.plugins.estimators.auto.choice import choose, names_a_sampler
 
 

@@ -14,19 +14,10 @@ from windtail.core.errors import StudyError, at, unknown
 from windtail.core.estimation import admit, takes
 from windtail.core.execution.campaign import Aim
 from windtail.core.inputs.joint import Inputs
-from windtail.core.protocols import (
-    Aiming,
-    Array,
-    Estimator,
-    Host,
-    Needing,
-    Solution,
-    Takes,
-    Values,
-    has,
-)
+from windtail.core.protocols import Array, Estimator, Host, Needing, Takes, Values, has
 from windtail.core.results.cautions import pass_on
 from windtail.core.results.result import Result
+from windtail.core.steering import Aiming, Solution
 from windtail.numerics import roots
 from windtail.numerics.extremes.long_term.pool import Pool
 from windtail.plugins.estimators.calibrate.replay import Replay

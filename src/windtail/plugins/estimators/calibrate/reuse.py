@@ -22,9 +22,10 @@ from windtail.core.errors import StudyError, WindtailError, at
 from windtail.core.estimation import cost_of, takes
 from windtail.core.execution.campaign import Campaign
 from windtail.core.inputs.joint import Inputs
-from windtail.core.protocols import Aiming, Choosing, Estimator, Values, has
+from windtail.core.protocols import Choosing, Estimator, Values, has
 from windtail.core.results.answers import ends_of, with_error
 from windtail.core.results.result import Result
+from windtail.core.steering import Aiming
 from windtail.plugins.estimators.calibrate.replay import NewRuns, Record, Replay
 from windtail.plugins.estimators.calibrate.trials import FIRST_STEP, Curve, Scale, Search, Trial
 from windtail.training.fitting import TrainingSet, fit_copy
