@@ -1,7 +1,7 @@
 """What makes a surrogate a scikit-learn estimator.
 
 The protocol is written out here and not inherited from `BaseEstimator`, whose import would add
-0.35 s to a study of 1.7 s that has no other use for scikit-learn.
+0.3 s to a study of about 2 s that has no other use for it (`benchmarks/bench_start.py`).
 """
 
 import inspect
