@@ -5,6 +5,7 @@ import struct
 import numpy as np
 import pytest
 from sample_files import bladed, gtsdf
+from scipy import stats
 
 import windtail as wt
 from windtail import testing
@@ -24,6 +25,7 @@ DISTRIBUTIONS = {
     **dict.fromkeys(["gev", "gpd"], TAIL),
     "uniform": {"low": 1, "high": 3},
     "scipy": {"name": "t", "df": 4},
+    "library": {"distribution": stats.moyal(1, 2)},
     "iec-wind": {"wind_class": "I"},
     "iec-turbulence": {"wind": 12, "category": "B", "edition": 4},
     "ar": {"coefficients": [0.5], "mean": 1, "std": 2},

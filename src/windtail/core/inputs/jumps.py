@@ -16,10 +16,23 @@ if TYPE_CHECKING:
     from windtail.core.context import Context
     from windtail.core.inputs.joint import Inputs
 
+# Tuned by judgement: over these scores, a step in value that is so many times those near it on both
+# sides is a gap. Two equal normals have one from about 8 standard deviations apart.
+_GAP_SCORES, _GAP_RATIO = np.linspace(-8, 8, 1601), 5
+
 
 def jumps_of(distribution: object) -> Array:
     """The values at which it jumps; none if it is smooth."""
     return np.asarray(distribution.jumps if has(distribution, Jumping) else [], dtype=float)
+
+
+def gaps_of(distribution: Distribution) -> Array:
+    """The value beyond each stretch that has next to no probability."""
+    x = distribution.from_normal(_GAP_SCORES)
+    steps = np.diff(x)
+    # The steps next but one, since a gap may be shared by two. Rounding makes none.
+    usual = np.maximum(steps[:-4], steps[4:]) + 1e-9 * np.abs(x[3:-2])
+    return x[3:-2][steps[2:-2] > _GAP_RATIO * usual]
 
 
 def score_below(distribution: Distribution, x: Parameter) -> Array:

@@ -6,12 +6,13 @@ whose slopes the density gives exactly, finds their midpoints.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from windtail.numerics.arrays import Array
-from windtail.numerics.stats.normal import normal_score
+from windtail.numerics.stats.normal import normal_mass, normal_score
 
 Density = Callable[[Array], Array]
 
@@ -26,6 +27,11 @@ _TOLERANCE, _GAUSS_POINTS = 1e-7, 4
 _MOST_HALVINGS, _MOST_NODES, _MASS_ERROR = 30, 5000, 1e-6
 # Derived: a float can be doubled or halved about so many times.
 _MOST_DOUBLINGS = 1000
+# Tuned by judgement: the scores at which quantiles are checked against a density, out to a
+# probability of 1e-19; and the error allowed in a score, and in a cell's share of its probability.
+_TAIL, _TAIL_ERROR = np.linspace(4, 9, 201), 1e-6
+# Tuned by judgement: the roundings by which a value may be off.
+_ROUNDINGS = 16
 
 
 class QuantileTable:
@@ -71,6 +77,29 @@ def tabulate(pdf: Density, support: tuple[float, float], quartiles: Array) -> Qu
         if not len(rough) or len(x) > _MOST_NODES:
             break
     return QuantileTable(x, scores, density) if abs(masses.sum() - 1) < _MASS_ERROR else None
+
+
+def follows_density(quantiles: Any, pdf: Density, support: tuple[float, float]) -> bool:
+    """Whether `quantiles.from_normal` and `.to_normal` are right in both tails.
+
+    Between each two quantiles the density must hold the normal's probability, as far as rounding
+    lets one tell.
+    """
+    for u, end in zip((-_TAIL[::-1], _TAIL), support, strict=True):
+        x = quantiles.from_normal(u)
+        if not np.isfinite(x).all():
+            return False
+        rounding = _ROUNDINGS * np.spacing(np.abs(x))
+        at_bound = _TAIL_ERROR * np.abs(x - end) <= rounding
+        told = ~(at_bound[:-1] | at_bound[1:])
+        left, right, step = x[:-1][told], x[1:][told], u[1] - u[0]
+        if not np.all(right > left):
+            return False
+        shares = _masses(pdf, left, right) / normal_mass(u[:-1], u[1:])[told]
+        errors = np.abs([shares - 1, (quantiles.to_normal(left) - u[:-1][told]) / step])
+        if not np.all(errors <= _TAIL_ERROR + rounding[1:][told] / (right - left)):
+            return False
+    return True
 
 
 def _toward(end: float, pdf: Density, median: float, width: float) -> list[float]:

@@ -22,6 +22,7 @@ def windtail_distributions() -> Factories:
         "empirical": f"{__name__}.composed.discrete:Empirical",
         "mixture": f"{__name__}.composed.mixture:Mixture",
         "scipy": f"{__name__}.any_scipy:Scipy",
+        "library": f"{__name__}.library.part:library",
         "iec-wind": f"{__name__}.closed_form.iec:wind",
         "iec-turbulence": f"{__name__}.closed_form.iec:turbulence",
         "ar": f"{__name__}.processes.ar:AR",

@@ -30,6 +30,7 @@ from windtail.registry.study.data_rows import (
 )
 from windtail.registry.study.data_time import with_joined_time
 from windtail.registry.study.data_where import left_out
+from windtail.registry.study.inputs_table import as_recorded
 
 _KEYS = {
     "file": Path,
@@ -105,6 +106,8 @@ def runs_from(
 def without_values(tables: Mapping[str, Any]) -> dict[str, Any]:
     """A study as a result records it: a table in memory is given by its columns' shapes."""
     recorded = dict(tables)
+    if "inputs" in tables:
+        recorded["inputs"] = as_recorded(tables["inputs"])
     if "data" in tables:
         recorded["data"] = _outlined(tables["data"])
     if isinstance(variants := tables.get("compare"), list | tuple):

@@ -13,10 +13,12 @@ import numpy as np
 from windtail.core.errors import StudyError, at, check_keys, shorten, unknown
 from windtail.core.inputs.derived import Formulas, written_out
 from windtail.core.inputs.joint import Inputs
+from windtail.core.inputs.libraries import described, library_of
 from windtail.core.inputs.nataf import copula_correlation
 from windtail.core.inputs.variable import Variable
 from windtail.core.limits import MOST_INPUTS, check_size
 from windtail.core.options import Option, Options
+from windtail.core.protocols import Distribution, has
 from windtail.core.question.expression import Expression, check_name
 
 if TYPE_CHECKING:
@@ -42,6 +44,8 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
     for name, entry in table.items():
         with at(f"inputs.{name}"):
             check_name(name)
+            if _is_object(entry):
+                entry = {"dist": entry}
             if isinstance(entry, Mapping):
                 variables[name] = _variable(name, entry, table, constants, derived, builder)
             elif isinstance(entry, Real):
@@ -59,6 +63,20 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
         copula = {} if correlation is None else _copula(correlation, variables)
     rebuild = partial(_rebuilt, correlation["pairs"] if copula else [], builder)
     return Inputs(table, variables, constants, copula, derived, rebuild)
+
+
+def as_recorded(entry: Any) -> Any:
+    """The `[inputs]`, or a piece of them, with each library's distribution put into words."""
+    if isinstance(entry, Mapping):
+        return {key: as_recorded(item) for key, item in entry.items()}
+    if isinstance(entry, list | tuple):
+        return [as_recorded(item) for item in entry]
+    return described(entry) if library_of(entry) else entry
+
+
+def _is_object(entry: Any) -> bool:
+    """Whether it is a distribution that is already built, by another library or as one of ours."""
+    return library_of(entry) is not None or has(entry, Distribution)
 
 
 def _rebuilt(pairs: list[Any], builder: Builder, table: Mapping[str, Any]) -> Inputs:
@@ -98,6 +116,9 @@ def _variable(
     builder: Builder,
 ) -> Variable:
     given = dict(entry)
+    if _is_object(given.get("dist")):
+        check_keys(given, ["dist", *_BOUNDS, *_FLAGS], "key beside a distribution object")
+        given |= {"dist": "library", "distribution": given["dist"]}
     factory = builder.entry("distribution", builder.chosen("distribution", given, "dist")).load()
     options = Options(factory)
     flags = {flag: Option(flag, bool).check(given.pop(flag)) for flag in _FLAGS if flag in given}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from windtail.core.errors import StudyError, at
-from windtail.core.inputs.jumps import jumps_of
+from windtail.core.inputs.jumps import gaps_of, jumps_of
 from windtail.core.inputs.variable import Variable
 from windtail.core.protocols import Array, Cautious, Host, has
 from windtail.numerics.stats.normal import UNDERFLOWS, normal_score
@@ -18,9 +18,6 @@ _BRACKETS = np.union1d(np.linspace(-9, 9, 1801), np.linspace(-UNDERFLOWS, UNDERF
 # Derived: a score to this is a probability to 1e-9 at 9 standard deviations. A secant step about
 # multiplies the last two errors, so from a bracket of 0.01 this many steps reach it.
 _SCORE_ERROR, _SECANT_STEPS = 1e-10, 4
-# Tuned by judgement: over these scores, a step in value that is so many times those near it on both
-# sides is a gap. Two equal normals have one from about 8 standard deviations apart.
-_GAP_SCORES, _GAP_RATIO = np.linspace(-8, 8, 1601), 5
 
 
 class Mixture:
@@ -50,7 +47,7 @@ class Mixture:
             nodes = np.unique(np.concatenate([*quantiles, jumps, np.nextafter(jumps, -np.inf)]))
             self._nodes = nodes[np.isfinite(nodes)]
             self._scores = np.maximum.accumulate(self._finite_score(self._nodes))
-        self.jumps = np.union1d(jumps, self._gaps())
+        self.jumps = np.union1d(jumps, gaps_of(self))
 
     def from_normal(self, u: Array) -> Array:
         u = np.clip(u, -UNDERFLOWS + 1, UNDERFLOWS - 1)
@@ -94,14 +91,6 @@ class Mixture:
 
     def _finite_score(self, x: Array) -> Array:
         return np.clip(self.to_normal(x), -UNDERFLOWS, UNDERFLOWS)
-
-    def _gaps(self) -> Array:
-        """The value beyond each stretch that has next to no probability."""
-        x = self.from_normal(_GAP_SCORES)
-        steps = np.diff(x)
-        # The steps next but one, since a gap may be shared by two. Rounding makes none.
-        usual = np.maximum(steps[:-4], steps[4:]) + 1e-9 * np.abs(x[3:-2])
-        return x[3:-2][steps[2:-2] > _GAP_RATIO * usual]
 
 
 def _part(host: Host, number: int, table: dict[str, Any]) -> Variable:

@@ -1,0 +1,1 @@
+"""Inputs that are given as an object of scipy, chaospy or OpenTURNS."""
