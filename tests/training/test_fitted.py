@@ -84,3 +84,12 @@ def test_active_learning_hands_back_what_it_learnt(tables):
     ).surrogate
     assert fitted(u=1, v=1) == pytest.approx({"y": 7, "z": 1}, abs=0.05)
     assert pickle.loads(pickle.dumps(fitted)).part.keys() == {"y", "z"}
+
+
+def test_one_that_lacks_failed_runs_is_never_ok(study, codes):
+    sections = {"surrogate": {"use": "polynomial", "degree": 1, "runs": 30}}
+    sections["execution"] = {"on_failure": "bound"}
+    fitted = wt.run(study("y > 1", model=lambda u: np.where(u < -1, np.nan, u), **sections))
+    assert "failed-runs" in codes(fitted)
+    result = wt.run(study("y > 1", model=fitted.surrogate))
+    assert result.status == "doubtful" and "surrogate-unchecked" in codes(result)

@@ -7,6 +7,7 @@ the probability beyond the runs is also set against the answer's.
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -62,13 +63,15 @@ class FittedSurrogate:
             for name in stand_in.outputs
         )
         self.inputs, self.stochastic = stand_in.inputs, stand_in.stochastic
-        source = context.true_model or context.data
-        known = source.units if source else {}
+        known = _units(context)
         pairs = zip(self.outputs, stand_in.outputs, strict=True)
         self.units = {name: known[own] for name, own in pairs if known.get(own)}
         self._joint = context.inputs.subset(self.inputs)
         self._stand_in = replace(stand_in, outputs=self.outputs)
-        self._runs, self._held_out, self._trusted = runs, held_out, trusted
+        self._runs, self._held_out = runs, held_out
+        self._doubt = "" if trusted else "did not pass its own study's checks"
+        if _lacks_failed_runs(context):
+            self._doubt = "was fitted without the runs that failed, which may be the worst"
         self._fixed, self._probability = _fixed(context), _probability(context, result)
 
     @property
@@ -131,8 +134,7 @@ class FittedSurrogate:
         if held_out is not None:
             held_out = np.reshape(held_out, (len(runs.X), -1))
             report["held_out"] = fitting.errors(self.outputs, runs.y, held_out, runs.weights)
-        if held_out is None or not self._trusted:
-            cause = "has no held-out errors" if self._trusted else "failed its own study's checks"
+        if cause := self._doubt or ("has no held-out errors" if held_out is None else ""):
             context.warn(
                 "surrogate-unchecked",
                 f"The surrogate {cause}, so its error is unknown. Confirm the answer on the true "
@@ -211,6 +213,18 @@ def _fixed(context: Context) -> dict[str, float | str]:
     for name, formula in reversed(inputs.derived.items()):
         names.update(formula.names if name in names else ())
     return {name: _stated(inputs, name) for name in inputs if name in names - {*inputs.variables}}
+
+
+def _units(context: Context) -> Mapping[str, str]:
+    source = context.true_model or context.data
+    with suppress(StudyError):  # A channel's terms are in different units.
+        return source.units if source else {}
+    return {}
+
+
+def _lacks_failed_runs(context: Context) -> bool:
+    failed = context.true_model and context.true_model.failed
+    return bool(failed) or any(caution.code == "failed-runs" for caution in context.cautions)
 
 
 def _stated(inputs: Inputs, name: str) -> float | str:

@@ -53,7 +53,8 @@ class ReducingEvaluator(Evaluator):
         return values, self._own(values, n, lambda runs: None)
 
     def keep(self, values: Values, own: Values) -> None:
-        self._logged(values, own)
+        with self.tolerating():  # The run is only shown, so it cannot stop the study.
+            self._logged(values, own)
 
     def traced(self, values: Values, seeds: Array, advance: Advance) -> Iterator[Reduced | None]:
         """Each run on its own, with its traces; None for one that failed."""

@@ -70,7 +70,7 @@ class Sweep:
                 "each question has its own estimator, and none states this key. Say which, as in "
                 f"question.1.{self.key}"
             )
-        if not paths or (shared and _has(tables, list(self.path))):
+        if not paths or (shared and (not rest or _has(tables, list(self.path)))):
             paths.append(self.path)
         return paths
 
