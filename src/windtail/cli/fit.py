@@ -6,7 +6,7 @@ from pathlib import Path
 
 from windtail.cli.studies import check_report, warnings_section
 from windtail.core.data.site import SiteFit
-from windtail.core.errors import StudyError, at, shorten, trying_to
+from windtail.core.errors import StudyError, at, shorten
 from windtail.core.options import Options
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Builder
@@ -33,7 +33,7 @@ def fit(file: Path, columns: Sequence[str], settings: Sequence[str], report: Pat
     for section in warnings_section(f"{c.code}: {c.message}" for c in fitted.cautions):
         print(section, end="\n\n", file=sys.stderr)
     if report:
-        _write_report(fitted, text, report)
+        _write_report(fitted, text, builder.files, report)
     return text
 
 
@@ -65,10 +65,10 @@ def _section(file: Path, settings: Sequence[str], builder: Builder) -> dict[str,
     return {**section, "file": file}
 
 
-def _write_report(fitted: SiteFit, text: str, path: Path) -> None:
+def _write_report(fitted: SiteFit, text: str, files: dict[str, str], path: Path) -> None:
+    from windtail.report.page import save
     from windtail.report.site import site_page
 
-    page = site_page(fitted, text)
-    with at("--report"), trying_to(f"write {path}"):
-        path.write_text(page, encoding="utf-8", errors="backslashreplace")
+    with at("--report"):
+        save(site_page(fitted, text, files), path)
     print(f"Wrote {path}", file=sys.stderr)

@@ -42,7 +42,9 @@ def of_curve(result: Result) -> Iterator[Plot]:
     if curve.get("level") and curve.get("probability"):
         caption = "How likely each level is to be exceeded."
         if _outruns_band(result):
-            caption += " The dashed edge joins the band, where its curve ends, to the interval."
+            caption += (
+                " Beyond the curve's end, the band's edge is drawn straight to the interval's."
+            )
         yield Plot("Exceedance curve", caption, partial(_exceedance, result, curve))
     elif curve.get("step") and curve.get("pf"):
         caption = "The probability of at least one failure up to each step."

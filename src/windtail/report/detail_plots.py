@@ -41,7 +41,9 @@ def _load_and_resistance(table: Mapping[str, Any], result: Result, ax: Axes) -> 
         else ax.axvline(table[side]["value"], color=colour, lw=2)
         for side, colour in (("demand", ORANGE), ("capacity", BLUE))
     ]
-    ax.legend(handles, [label(table[side]["name"], 40) for side in ("demand", "capacity")])
+    names = [label(table[side]["name"], 40) for side in ("demand", "capacity")]
+    ax.margins(y=0.25)
+    ax.legend(handles, names, loc="upper right")
     ax.set(xlabel="value", ylabel="probability density", yticks=[])
     thousands(ax.xaxis)
 
@@ -72,7 +74,7 @@ def _thresholds(rows: list[Mapping[str, Any]], result: Result, ax: Axes) -> None
 
 
 def _sampling_density(tables: Mapping[str, Any], result: Result, ax: Axes) -> None:
-    """Runs tell most where the answer arises."""
+    """Runs help most in the conditions where the answer arises."""
 
     def moved(name: str) -> float:
         return np.abs(numbers(tables[name]["runs"]) - numbers(tables[name]["probability"])).sum()

@@ -1,6 +1,7 @@
 """The report of a fit to a site record: each tail, and the contours over the scatter."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,8 +22,8 @@ _YEARS, _BEYOND = (1, 20), 30
 _MARKS, _ALONG, _ACROSS = 150, 91, 200
 
 
-def site_page(fit: SiteFit, text: str) -> str:
-    """The page, with the study `text` at its end."""
+def site_page(fit: SiteFit, text: str, files: Mapping[str, str]) -> str:
+    """The page, with the study `text` and the hashes of the `files` at its end."""
     return render(
         "site.html",
         source=fit.record.source,
@@ -31,6 +32,8 @@ def site_page(fit: SiteFit, text: str) -> str:
         notes=[(name, " ".join(sentences)) for name, sentences in fit.notes.items()],
         plots=images(site_plots(fit)),
         text=text,
+        files=list(files.items()),
+        version=version("windtail"),
     )
 
 

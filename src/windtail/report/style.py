@@ -74,4 +74,4 @@ def thousands(*axes: Any) -> None:
     """Plain tick labels, as engineers write loads."""
     for axis in axes:
         axis.set_major_formatter(lambda value, position: f"{value:,.10g}")
-        axis.get_major_locator().set_params(nbins=5)
+        axis.get_major_locator().set_params(nbins=6)

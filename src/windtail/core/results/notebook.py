@@ -9,7 +9,7 @@ from windtail.core.results.headings import asked
 from windtail.core.results.result import Result
 from windtail.core.results.words import Row
 
-_LEFT = "text-align: left; vertical-align: top"
+_LEFT = "text-align: left; vertical-align: top; padding: .3em .6em"
 _DOUBTFUL = f"{_LEFT}; color: #c8551b; font-weight: bold"
 
 

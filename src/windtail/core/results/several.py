@@ -53,7 +53,7 @@ def labels(results: Mapping[str, Result]) -> dict[str, str]:
     short = {}
     for name, result in results.items():
         question = question_of(result)
-        short[name] = name.replace(heading(question), short_heading(question) or heading(question))
+        short[name] = name.replace(heading(question), short_heading(question)) if question else name
     counts = Counter(short.values())
     return {name: text if counts[text] == 1 else name for name, text in short.items()}
 
