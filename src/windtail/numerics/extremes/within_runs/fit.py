@@ -39,6 +39,7 @@ class AtSites:
 
     fit: "PeakFit"
     parameters: Parameters
+    scores: Callable[[Array], Array]
     unseen: Array
     """Each draw's factor on the part of a score that lies beyond those seen."""
 
@@ -54,7 +55,7 @@ class AtSites:
         """How many peaks of one run pass `loads`, `(draws, outer, inner)`, on average."""
         fit = self.fit
         y = np.broadcast_to(loads, (len(self.unseen), *loads.shape[1:])) / fit.unit
-        z = fit.model.scores(np.clip(y, -1e12, 1e12), self.parameters)
+        z = self.scores(np.clip(y, -1e12, 1e12))
         z += np.maximum(z - fit.seen, 0) * (self.unseen[:, None, None] - 1)
         return fit.blocks * fit.model.cycles * np.exp(-np.maximum(rice_exponent(z), -50))
 
@@ -102,7 +103,8 @@ class PeakFit:
         return self._at(X, self.posterior.mode[None], np.ones(1))
 
     def _at(self, X: Array, coefficients: Array, unseen: Array) -> AtSites:
-        return AtSites(self, self.model.parameters(self.model.designs(X), coefficients), unseen)
+        parameters = self.model.parameters(self.model.designs(X), coefficients)
+        return AtSites(self, parameters, self.model.scorer(parameters), unseen)
 
 
 def fit_peaks(X: Array, highs: Array, cycles: float, weights: Array) -> PeakFit:

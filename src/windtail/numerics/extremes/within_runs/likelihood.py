@@ -1,5 +1,6 @@
 """The likelihood of the peaks, as if they were independent, and each one's score."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -69,17 +70,20 @@ class PeakModel:
         sums = np.tri(self.knots.count, self.knots.count - 1, -1)
         return sums - sums[self.knots.count // 2]
 
-    def scores(self, y: Array, at: Parameters) -> Array:
-        """The Gaussian score z of loads y, `(draws, outer, n)`."""
+    def scorer(self, at: Parameters) -> Callable[[Array], Array]:
+        """The function from loads, `(draws, outer, n)`, to their Gaussian scores z."""
         knots = self.knots
-        centre, below, above = (
-            knots.apply(m, at.slopes) for m in (at.location, *knots.about(at.location))
-        )
-        slope = (above - below) / knots.step
-        warped = knots.apply(y.reshape(len(y), -1), at.slopes).reshape(y.shape)
-        shape = (len(y), -1, y.shape[-1])
-        w = (warped - centre.reshape(shape)) / (at.scale * slope).reshape(shape)
-        return self.origin + unbend(w, at.bend.reshape(shape))
+        centre = knots.apply(at.location, at.slopes)
+        below, above = (knots.apply(end, at.slopes) for end in knots.about(at.location))
+        unit = at.scale * (above - below) / knots.step
+
+        def scores(y: Array) -> Array:
+            warped = knots.apply(y.reshape(len(y), -1), at.slopes).reshape(y.shape)
+            shape = (len(y), -1, y.shape[-1])
+            w = (warped - centre.reshape(shape)) / unit.reshape(shape)
+            return self.origin + unbend(w, at.bend.reshape(shape))
+
+        return scores
 
 
 class Likelihood:

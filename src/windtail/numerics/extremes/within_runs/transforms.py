@@ -34,7 +34,8 @@ class Knots:
         left = np.clip(place, 0, self.count - 1).astype(int)
         rises = np.diff(slopes, append=slopes[:, -1:])
         areas = np.cumsum(slopes + rises / 2, axis=1) - (slopes + rises / 2)
-        area, slope, rise = (np.take_along_axis(a, left, 1) for a in (areas, slopes, rises))
+        flat = left + self.count * np.arange(len(slopes))[:, None]
+        area, slope, rise = (each.take(flat) for each in (areas, slopes, rises))
         past = place - left
         return self.step * (area + past * (slope + rise * (place > 0) * past / 2))
 
