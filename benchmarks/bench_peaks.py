@@ -17,6 +17,7 @@ ROTOR = REGISTRY.create("model", "rotor-loads")
 # From subset simulation over the turbulence's amplitudes, which had to be made Gaussian for that.
 # They are good to about 1%.
 ROTOR_LEVELS = {"flap": 16_184.0, "tip": 3.030}
+REPEATS, FEW = size((100, 20), (2, 1))
 QUESTION = {"response": "y", "return_period": "50 years"}
 HEADER = ["RMSE, %", "bias, %", "median width, %", "covered, %", "ok, %", "ok and missed, %"]
 
@@ -61,7 +62,7 @@ def with_mean(rows):
     return [*rows, ["mean", *np.mean([row[1:] for row in rows], axis=0).round(1).tolist()]]
 
 
-def grid(repeats=size(100, 3)):
+def grid(repeats=REPEATS):
     for runs in (66, 330):
         rows = [
             [
@@ -79,7 +80,7 @@ def grid(repeats=size(100, 3)):
         )
 
 
-def rivals(repeats=size(100, 2), slow_repeats=size(12, 1)):
+def rivals(repeats=REPEATS, slow_repeats=FEW // 2 + 1):
     """On the same runs as `grid`. The fit of one maximum a run takes seconds, so it has fewer."""
     rule = {"use": "characteristic", "factor": 1.35}
     ways = {"one maximum a run": "extreme-load", "binning": "binning", "1.35 x mean": rule}
@@ -111,7 +112,7 @@ def rivals(repeats=size(100, 2), slow_repeats=size(12, 1)):
         )
 
 
-def placed(repeats=size(30, 1)):
+def placed(repeats=FEW):
     for runs in (66, 330):
         rows = []
         for name, series, step, level in loads():
@@ -125,7 +126,7 @@ def placed(repeats=size(30, 1)):
         table(f"{runs} placed runs, {repeats} repeats", ["load", *HEADER], with_mean(rows))
 
 
-def harder(repeats=size(20, 1), runs=132):
+def harder(repeats=FEW, runs=132):
     """Runs that are not a tidy grid of independent seeds, for three of the loads."""
     nodes, shares = roots_hermitenorm(31)
     spread = 0.15
@@ -188,7 +189,7 @@ def harder(repeats=size(20, 1), runs=132):
     )
 
 
-def tuning(repeats=size(5, 1)):
+def tuning(repeats=FEW // 4 + 1):
     for runs in (66, 330):
         found = {}
         for load in (load for seed in range(size(4, 1)) for load in for_tuning(seed)):

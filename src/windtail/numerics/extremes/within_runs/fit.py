@@ -12,6 +12,7 @@ from windtail.numerics.extremes.within_runs.peaks import (
     Smoother,
     block_peaks,
     censor,
+    hidden_spread,
     with_least_scatter,
 )
 from windtail.numerics.extremes.within_runs.posterior import Posterior, maximise, mirrored_normals
@@ -29,6 +30,9 @@ _KNOTS = 9
 _CHECKED_COUNTS, MISFIT = (5, 20, 80), 3.0
 # Tuned: beyond the peaks that were seen, the load's slope in z has this relative error.
 _UNSEEN_SLOPE = 0.12
+# Derived: Gaussian runs whose ln(scatter) has the variance v pass about z + v z^3 / 2 together,
+# which has the curvature 3 v z. The peaks lie about z = 2.5.
+_MIXED_CURVATURE = 7.5
 # Tuned by judgement: the runs see up to the score that this many of their peaks pass.
 _SEEN_PEAKS = 10
 
@@ -82,6 +86,8 @@ class PeakFit:
     seen: float
     misfit: float = 0.0
     """How many standard errors more, or fewer, of the highest peaks there are than it expects."""
+    hidden_spread: float = 0.0
+    """That of ln(scatter) among runs at the same inputs."""
     clumping: float = 0.0
     runs_a_block: float = 1.0
     """The length of the question's block, in runs."""
@@ -114,15 +120,16 @@ def fit_peaks(X: Array, highs: Array, cycles: float, weights: Array) -> PeakFit:
     smoother, lowest = Smoother(X), max(_CENSORED[0], 1 - _MOST_PEAKS / peaks.size)
     higher = [s for s in _CENSORED if s > lowest + 0.05 and (1 - s) * peaks.size >= _FEWEST_PEAKS]
     seen = np.sqrt(2 * np.log(max(cycles * peaks.size / _SEEN_PEAKS, np.e)))
+    spread = hidden_spread(highs, smoother, X)
     for share in (lowest, *higher):
         rows, trend = censor(peaks, weights, smoother, X, share)
         knots = Knots(rows.y.min(), np.ptp(rows.y) / (_KNOTS - 1), _KNOTS)
         origin = np.sqrt(2 * np.log(cycles / -np.log((1 + share) / 2)))
         model = PeakModel(smoother, trend, knots, cycles, origin)
-        posterior = maximise(Likelihood(model, X, rows))
+        posterior = maximise(Likelihood(model, X, rows), _MIXED_CURVATURE * spread**2)
         fit = PeakFit(model, posterior, unit, peaks.shape[1], share, int(rows.seen.sum()), seen)
         rates = fit.best(X).rate(unit * peaks.T[None])[0].T
-        fit = replace(fit, misfit=_misfit(fit, rates, X))
+        fit = replace(fit, misfit=_misfit(fit, rates, X), hidden_spread=spread)
         if abs(fit.misfit) < MISFIT:
             break
     return replace(fit, clumping=_clumping(rates.min(axis=1), weights))

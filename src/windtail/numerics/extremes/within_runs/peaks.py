@@ -22,9 +22,16 @@ _LEAST_SCATTER = 0.05
 # Tuned: the knots of one input, and of each of several, and the order of their products.
 _KNOTS, _KNOTS_OF_SEVERAL, _PRODUCTS = 16, 10, 4
 # Tuned: prior standard deviations of the curved terms of m, as a share of its range, and of ln s.
-LOCATION_CURVES, SCALE_CURVES = 0.3, 0.1
+_LOCATION_CURVES, _SCALE_CURVES = 0.3, 0.1
+# Tuned: those of further inputs and of products, beside the first input's. A load is nearly
+# straight in the turbulence or the wave height, and is wanted far beyond the runs there.
+_FURTHER_INPUTS = 0.1
+# Tuned by judgement: the error of a run's ln(scatter), set low so that a rough trend follows it.
+_LOG_ERROR = 0.07
+# Tuned by judgement: the standard errors at which runs are taken to differ in their scatter.
+_EVIDENT = 2.5
 # Practical: a prior standard deviation that says nothing.
-FLAT = 1e3
+_FLAT = 1e3
 # Tuned by judgement: s follows the logarithm of a positive input plus this share of its largest
 # value, since a load's scatter is about proportional to the turbulence or the wave height.
 _LOG_OFFSET = 0.1
@@ -56,6 +63,15 @@ class Smoother:
     def __call__(self, X: Array) -> tuple[Array, Array]:
         """The design matrices of m and of ln s."""
         return self._location(X), self._scale(self._logs(X))
+
+    def priors(self, span: float) -> tuple[Array, Array]:
+        """The standard deviations of their coefficients, where m covers about this `span`."""
+        curves = (_LOCATION_CURVES * (span + 1), _SCALE_CURVES)
+        location, scale = (
+            np.where(blocks < 2, _FLAT, size * np.where(blocks > 2, _FURTHER_INPUTS, 1))
+            for blocks, size in zip((self.location_blocks, self.scale_blocks), curves, strict=True)
+        )
+        return location, scale
 
     def _logs(self, X: Array) -> Array:
         shifted = np.maximum(X + self._offsets, self._offsets / 2)
@@ -108,13 +124,14 @@ def censor(
     """With about this `share` of the peaks at each value of the inputs below the threshold."""
     location, scale = smoother(X)
     middle = np.median(peaks, axis=1)
-    priors = np.where(smoother.location_blocks < 2, FLAT, LOCATION_CURVES * (np.ptp(middle) + 1))
+    priors, curves = smoother.priors(np.ptp(middle))
     # A run's own quantile is known to about a third of its scatter.
     errors = peaks.std(axis=1) / 3
     offsets = peaks - (location @ _ridge(location, middle, errors, priors))[:, None]
     scatter = np.maximum(np.sqrt((offsets**2).mean(axis=1)), _LEAST_SCATTER)
-    curves = np.where(smoother.scale_blocks < 2, FLAT, 3 * SCALE_CURVES)
-    log_scale = _ridge(scale, np.log(scatter / _PEAK_SCATTER), np.full(len(peaks), 0.2), curves)
+    log_scale = _ridge(
+        scale, np.log(scatter / _PEAK_SCATTER), np.full(len(peaks), _LOG_ERROR), curves
+    )
     s, centre = np.exp(scale @ log_scale), (peaks - offsets)[:, 0]
     threshold, typical = np.quantile(offsets / s[:, None], [share, (1 + share) / 2])
     thresholds = centre + threshold * s
@@ -126,6 +143,25 @@ def censor(
     count = np.append(np.ones(len(rows)), (~above).sum(axis=1)) * weights[run]
     seen = np.append(np.ones(len(rows)), np.zeros(len(runs)))
     return Censored(run, np.append(peaks[above], thresholds), seen, count, above), trend
+
+
+def hidden_spread(highs: Array, smoother: Smoother, X: Array) -> float:
+    """The standard deviation of ln(scatter) among runs at the same inputs; 0 if chance explains it.
+
+    Measured runs differ in turbulence, whether or not that is an input. That moves the scatter of
+    a run's first and last parts together, while its own gusts do not.
+    """
+    part, scale = 2 * highs.shape[1] // 5, smoother(X)[1]
+    scatters = np.array(
+        [ends.astype(float).std(axis=1) for ends in (highs[:, :part], highs[:, -part:])]
+    )
+    logs = np.log(np.maximum(scatters, _LEAST_SCATTER * np.median(scatters) + 1e-300))
+    errors, priors = np.full(len(X), _LOG_ERROR), smoother.priors(0.0)[1]
+    products = np.prod(
+        [each - scale @ _ridge(scale, each, errors, priors) for each in logs], axis=0
+    )
+    evident = products.mean() > _EVIDENT * products.std() / np.sqrt(len(X))
+    return float(np.sqrt(products.mean())) if evident else 0.0
 
 
 def _ridge(design: Array, y: Array, errors: Array, priors: Array) -> Array:

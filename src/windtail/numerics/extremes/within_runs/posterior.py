@@ -10,7 +10,6 @@ import numpy as np
 
 from windtail.numerics.arrays import Array
 from windtail.numerics.extremes.within_runs.likelihood import Likelihood
-from windtail.numerics.extremes.within_runs.peaks import FLAT, LOCATION_CURVES, SCALE_CURVES
 
 # Tuned: prior standard deviations of the curvature of H, of its change with remoteness, and of a
 # step of ln T'.
@@ -50,14 +49,17 @@ def mirrored_normals(rng: np.random.Generator, n: int, width: int) -> Array:
     return np.vstack([half, -half])[:n]
 
 
-def maximise(likelihood: Likelihood) -> Posterior:
+def maximise(likelihood: Likelihood, curvature: float) -> Posterior:
     """Newton's method, with the scores' outer product for the information.
+
+    `curvature` is the one that is expected before the peaks are seen.
 
     After each step, each group of priors gets the variance that is its coefficients' sum of squares
     over the number of them that the runs determine. That maximises the marginal likelihood.
     """
     count, (mode, stated, groups) = likelihood.peaks.count, _priors(likelihood)
-    centre, deviations = np.where(np.arange(len(mode)) == 0, mode, 0.0), stated
+    centre, deviations = np.zeros(len(mode)), stated
+    centre[0], centre[-likelihood.model.knots.count - 1] = mode[0], curvature
     within, across, converged = _FIRST_EFFECT, 1.0, False
 
     def objective(coefficients: Array) -> float:
@@ -97,8 +99,7 @@ def _priors(likelihood: Likelihood) -> tuple[Array, Array, Array]:
     steps, span = model.knots.count - 1, np.ptp(likelihood.designs.location @ model.trend.location)
     start = np.r_[model.trend.location, model.trend.scale, np.zeros(2 + steps)]
     deviations = np.r_[
-        np.where(location < 2, FLAT, LOCATION_CURVES * (span + 1)),
-        np.where(scale < 2, FLAT, SCALE_CURVES),
+        np.concatenate(model.smoother.priors(span)),
         _CURVATURE,
         _REMOTE_CURVATURE,
         _WARP_STEP * np.append(np.ones(steps - 1), _LAST_STEP),

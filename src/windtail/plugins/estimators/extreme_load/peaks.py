@@ -29,6 +29,9 @@ _FEWEST_VALUES, _FEWEST_CYCLES = 16, 4
 _AIMING_DRAWS, _EXPLORING = 24, 0.4
 # Tuned by judgement: a failure's runs are aimed at the load that a block passes this rarely.
 _FAILURE_RARITY = 1e-6
+# Derived: a hidden spread in the scatter of this much adds about 10% to a Gaussian load's rise over
+# its mean at 50 years.
+_HIDDEN = 0.08
 # Tuned by judgement: runs that are worth fewer independent ones leave the answer in doubt.
 _FEWEST_INDEPENDENT = 5
 
@@ -92,6 +95,15 @@ def check_peaks(context: Context, fit: PeakFit, runs: int, text: str) -> None:
             f"The runs have far {many} high peaks of {text} than the fit expects, at any "
             "threshold. Look for a rare regime, a limit on the load, or an input that is missing "
             "from [inputs].",
+        )
+    if fit.hidden_spread:
+        context.warn(
+            "hidden-input",
+            f"Runs at the same inputs differ by about {fit.hidden_spread:.0%} in the scatter of "
+            f"{text}, as measured ones do through their turbulence. The answer allows for that "
+            'only roughly, and may be low. Make it an input, as with sigma = "std(wind)" in '
+            "[channels].",
+            doubtful=fit.hidden_spread > _HIDDEN,
         )
     if (worth := runs / fit.posterior.across) < runs:
         context.warn(
