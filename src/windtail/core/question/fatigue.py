@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from windtail.core.protocols import Array, Values
 from windtail.core.question.expression import Expression
 from windtail.core.question.split import Split
 from windtail.numerics.fatigue.damage import Curve
@@ -27,3 +30,7 @@ class Fatigue:
         """The inputs that it holds outside the series."""
         given = (term.names for term in (self.log_k, self.limit) if term)
         return tuple(dict.fromkeys([*self.split.exact, *(n for names in given for n in names)]))
+
+    def factor(self, values: Values, n: int) -> Array:
+        """What multiplies the series, `(n,)`. Its sign does not change a cycle."""
+        return np.abs(self.split.line(values, n)[0])

@@ -50,15 +50,20 @@ def _turning_points(signal: Array) -> Array:
     points = np.empty(len(signal))
     if not len(signal):
         return points
-    points[0] = previous = signal[0]
-    last, direction = 0, 0
-    for value in signal[1:]:
-        # Written without a branch, since a noisy signal turns too often for one to be predicted.
-        step = (value > previous) - (value < previous)
-        last += (step != 0) & (step != direction)
-        direction = step if step else direction
-        points[last] = previous = value
-    return points[: last + 1]
+    points[0], found, i, end = signal[0], 1, np.uint64(0), np.uint64(len(signal) - 1)
+    one = np.uint64(1)  # An unsigned index needs no check for its sign, and so is faster.
+    while i < end:
+        start = i
+        while i < end and signal[i + one] >= signal[i]:
+            i += one
+        if signal[i] != points[found - 1]:
+            points[found], found = signal[i], found + 1
+        while i < end and signal[i + one] <= signal[i]:
+            i += one
+        if signal[i] != points[found - 1]:
+            points[found], found = signal[i], found + 1
+        i += np.uint64(i == start)  # Only a NaN is neither above nor below its neighbour.
+    return points[:found]
 
 
 @cached(nogil=True)

@@ -127,15 +127,15 @@ def censor(
     priors, curves = smoother.priors(np.ptp(middle))
     # A run's own quantile is known to about a third of its scatter.
     errors = peaks.std(axis=1) / 3
-    offsets = peaks - (location @ _ridge(location, middle, errors, priors))[:, None]
+    offsets = peaks - (location @ ridge(location, middle, errors, priors))[:, None]
     scatter = np.maximum(np.sqrt((offsets**2).mean(axis=1)), _LEAST_SCATTER)
-    log_scale = _ridge(
+    log_scale = ridge(
         scale, np.log(scatter / _PEAK_SCATTER), np.full(len(peaks), _LOG_ERROR), curves
     )
     s, centre = np.exp(scale @ log_scale), (peaks - offsets)[:, 0]
     threshold, typical = np.quantile(offsets / s[:, None], [share, (1 + share) / 2])
     thresholds = centre + threshold * s
-    start = _ridge(location, centre + typical * s, errors, priors)
+    start = ridge(location, centre + typical * s, errors, priors)
     trend = Trend(start, log_scale, float((centre + (0.5 + _RARE) * s).max()))
     above = peaks > thresholds[:, None]
     rows, runs = np.nonzero(above)[0], np.arange(len(peaks))
@@ -157,14 +157,12 @@ def hidden_spread(highs: Array, smoother: Smoother, X: Array) -> float:
     )
     logs = np.log(np.maximum(scatters, _LEAST_SCATTER * np.median(scatters) + 1e-300))
     errors, priors = np.full(len(X), _LOG_ERROR), smoother.priors(0.0)[1]
-    products = np.prod(
-        [each - scale @ _ridge(scale, each, errors, priors) for each in logs], axis=0
-    )
+    products = np.prod([each - scale @ ridge(scale, each, errors, priors) for each in logs], axis=0)
     evident = products.mean() > _EVIDENT * products.std() / np.sqrt(len(X))
     return float(np.sqrt(products.mean())) if evident else 0.0
 
 
-def _ridge(design: Array, y: Array, errors: Array, priors: Array) -> Array:
+def ridge(design: Array, y: Array, errors: Array, priors: Array) -> Array:
     """Least squares with normal priors; `errors` and `priors` are standard deviations."""
     weighted = design.T / errors**2
     centre = np.median(y)

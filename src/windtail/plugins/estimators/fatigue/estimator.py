@@ -10,7 +10,7 @@ from windtail.core.data.axis import Axis, check_edges, first_input
 from windtail.core.data.runs import Runs
 from windtail.core.data.seeds import SHARED_SEEDS
 from windtail.core.data.series import describe
-from windtail.core.errors import StudyError, shorten
+from windtail.core.errors import StudyError
 from windtail.core.execution.campaign import Aim
 from windtail.core.limits import Count
 from windtail.core.protocols import Array, Takes, Values
@@ -19,15 +19,19 @@ from windtail.core.results.cautions import warn_of_a_record
 from windtail.core.results.result import Result
 from windtail.numerics.extremes.long_term.pool import Pool
 from windtail.numerics.fatigue.damage import Curve, log_damage_of_runs, spectrum
-from windtail.numerics.fatigue.rainflow import Cycles
 from windtail.plugins.estimators.fatigue import reliability, review
+from windtail.plugins.estimators.fatigue.lifetime import (
+    Lifetime,
+    cycles_of,
+    lifetime,
+    median_factor,
+)
+from windtail.plugins.estimators.fatigue.trend import HARMLESS
 from windtail.plugins.estimators.fatigue.weights import Weighting, weighting
 from windtail.training.campaign import budget_for, shared_runs
 
 # Tuned: the share of the runs that stays spread out, in case the first ones misled.
 _EXPLORING = 0.1
-# Tuned by judgement: runs with this much less ln(damage) than the worst all count as harmless.
-_HARMLESS = 25.0
 # Practical: the points of the load spectrum.
 _SPECTRUM_POINTS = 60
 
@@ -74,61 +78,27 @@ class Fatigue:
         warn_of_a_record(context)
 
     def run(self, context: Context) -> Result:
-        asked, question = _asked(context), context.question
+        asked, [name] = _asked(context), context.question.series
         finished, by = shared_runs(context, self.aim(context)), self.by or first_input(context)
-        runs, [name] = finished.runs, question.series
-        shared, traces = weighting(context, finished, by, self.edges), runs.traces[name]
-        cycles, medians = _cycles(runs, name), reliability.at_medians(context)
-        factor = float(reliability.factor_on(asked, medians, 1)[0])
-        rates = question.operating_fraction * shared.weights / [t.duration for t in traces]
+        runs, shared = finished.runs, weighting(context, finished, by, self.edges)
         # The equivalent load has one slope, whatever the S-N curve, but shares its mean correction.
         straight = Curve(asked.slope, ultimate=asked.curve.ultimate)
-        each, top = _damage(runs, log_damage_of_runs(straight, cycles, factor), shared, asked)
-        ratios, seeds_shared = review.seed_error(context, runs, each, shared)
-        level = np.exp((top + np.log(rates @ each / asked.frequency)) / asked.slope)
-        ends = None if ratios is None else level * ratios ** (1 / asked.slope)
-        loads = np.exp(
-            (top + np.log(np.maximum(each, 1e-300) / traces[0].duration / asked.frequency))
-            / asked.slope
+        equivalent = lifetime(context, runs, shared, straight)
+        own = (
+            lifetime(context, runs, shared, asked.curve) if asked.curve != straight else equivalent
         )
-        if asked.log_k and asked.curve != straight:
-            each, top = _damage(
-                runs, log_damage_of_runs(asked.curve, cycles, factor), shared, asked
-            )
-            ratios = review.seed_error(context, runs, each, shared)[0]
-        shares = rates * each / (rates @ each)
-        review.check_step(context, traces, shares)
-        review.check_spread(context, runs, shares, 0.0 if ends is None else np.ptp(ends) / level)
-
-        ranges, counts = spectrum(cycles, rates * (question.period or 1.0), _SPECTRUM_POINTS)
-        details: dict[str, Any] = {"slope": asked.slope, "by": by, "rounds": finished.rounds}
-        details["spectrum"] = {
-            "range": factor * ranges,
-            "cycles": counts,
-            "seconds": question.period or 1.0,
-        }
-        details["damage_by_bin"] = _by_bin(shared, shares)
-        details |= describe.governing(runs, int(shares.argmax()), [name])
-        details |= describe.extremes("equivalent load of a run", loads, by, runs)
-        fields: dict[str, Any] = {}
-        if asked.log_k and question.period:
-            log_damage = (
-                top + np.log(question.period * rates @ each) - np.log(10) * asked.log_k(medians)
-            )
-            details["damage"] = damage = float(np.exp(np.minimum(log_damage, 700)).ravel()[0])
-            details["damage_interval"] = None if ratios is None else damage * ratios
-        if asked.limit:
-            fields = reliability.reliability(
-                context, asked, cycles, rates, np.ones(2) if ratios is None else ratios
-            )
-            details |= fields.pop("details")
-            if ratios is None:
-                del fields["pf_interval"], details["annual_beta_interval"]
-        covers = [] if ratios is None else ["sampling", *[SHARED_SEEDS] * seeds_shared]
-        interval = None if ends is None else (ends[0], ends[1])
-        return Result(
-            level=level, level_interval=interval, interval_covers=covers, details=details, **fields
-        )
+        level, ends = _equivalent_load(asked, equivalent.log_rate), None
+        if equivalent.ratios is not None:
+            ends = tuple(level * equivalent.ratios ** (1 / asked.slope))
+        review.check_step(context, runs.traces[name], own.shares)
+        review.check_spread(context, runs, own.shares, np.ptp(ends) / level if ends else 0.0)
+        details = {"slope": asked.slope, "by": by, "rounds": finished.rounds}
+        details |= _describe(context, runs, shared, own)
+        each = _equivalent_load(asked, equivalent.log_rates)
+        details |= describe.extremes("equivalent load of a run", each, by, runs)
+        covers = ["sampling", *[SHARED_SEEDS] * own.shares_seeds] if ends else []
+        result = Result(level=level, level_interval=ends, interval_covers=covers, details=details)
+        return reliability.with_damage(context, asked, own, result)
 
 
 def _asked(context: Context) -> Asked:
@@ -136,23 +106,22 @@ def _asked(context: Context) -> Asked:
     return context.question.fatigue
 
 
-def _cycles(runs: Runs, name: str) -> list[Cycles]:
-    return [trace.cycles for trace in runs.traces[name] if trace.cycles is not None]
+def _equivalent_load(asked: Asked, log_rate: Any) -> Any:
+    """From ln of the sum of count x range^slope in a second."""
+    return np.exp((log_rate - np.log(asked.frequency)) / asked.slope)
 
 
-def _damage(runs: Runs, logs: Array, shared: Weighting, asked: Asked) -> tuple[Array, float]:
-    """Each run's damage over the largest, from its logarithm, and that of the largest."""
-    logs = np.where(shared.bins >= 0, logs, -np.inf)
-    if logs.max() == np.inf:
-        raise StudyError(
-            f"a cycle's mean reaches the ultimate strength, {asked.curve.ultimate:g}, in "
-            f"{(runs.labels or ())[int(logs.argmax())]}. Check that the two are in one unit"
-        )
-    if logs.max() == -np.inf:
-        raise StudyError(
-            f"{shorten(asked.split.part.source)} has no cycles: it is constant in every run"
-        )
-    return np.exp(logs - logs.max()), float(logs.max())
+def _describe(context: Context, runs: Runs, shared: Weighting, damage: Lifetime) -> dict[str, Any]:
+    seconds = context.question.period or 1.0
+    ranges, counts = spectrum(damage.cycles, damage.rates * seconds, _SPECTRUM_POINTS)
+    return describe.governing(runs, int(damage.shares.argmax()), context.question.series) | {
+        "spectrum": {
+            "range": median_factor(context) * ranges,
+            "cycles": counts,
+            "seconds": seconds,
+        },
+        "damage_by_bin": _by_bin(shared, damage.shares),
+    }
 
 
 def _by_bin(shared: Weighting, shares: Array) -> list[dict[str, Any]]:
@@ -180,17 +149,16 @@ def _wanted_shares(context: Context, runs: Runs, candidates: Values, pool: Pool)
     asked, inputs = _asked(context), context.inputs
     assert context.true_model is not None
     names = [n for n in inputs.ancestry(context.true_model.takes) if candidates[n].ndim == 1]
-    factor = float(reliability.factor_on(asked, reliability.at_medians(context), 1)[0])
-    logs = log_damage_of_runs(asked.curve, _cycles(runs, context.question.series[0]), factor)
+    logs = log_damage_of_runs(asked.curve, cycles_of(context, runs), median_factor(context))
     if (
         not names
         or not np.isfinite(logs.max())
-        or not np.ptp(logs := np.maximum(logs, logs.max() - _HARMLESS))
+        or not np.ptp(logs := np.maximum(logs, logs.max() - HARMLESS))
     ):
         return pool.exploring
     X, sites = (
         np.column_stack([values[n] for n in names]) for values in (runs.columns, candidates)
     )
     middle, scatter, _ = robust_trend(X, logs, np.ones(len(logs))).at(sites)
-    wanted = pool.masses * np.exp(np.minimum(middle - logs.max(), 1)) * np.sqrt(scatter)
+    wanted = pool.masses * np.exp(np.minimum(middle - logs.max(), 1)) * scatter
     return _EXPLORING * pool.exploring + (1 - _EXPLORING) * wanted / wanted.sum()

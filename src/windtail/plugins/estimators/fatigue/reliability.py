@@ -1,31 +1,25 @@
 """Miner's damage over the life, and the probability that it passes an uncertain limit."""
 
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from windtail.core.context import Context
 from windtail.core.errors import StudyError
-from windtail.core.protocols import Array, Values
+from windtail.core.protocols import Array
 from windtail.core.question.durations import YEAR
 from windtail.core.question.fatigue import Fatigue
 from windtail.core.results.cautions import warn_all_failures
+from windtail.core.results.result import Result
 from windtail.numerics.fatigue.damage import log_damage_by_factor
 from windtail.numerics.fatigue.life import Lives
-from windtail.numerics.fatigue.rainflow import Cycles
+from windtail.plugins.estimators.fatigue.lifetime import Lifetime, at_medians
 
 # Practical: the most years that each get a value.
 _MOST_YEARS = 1000
-
-
-def at_medians(context: Context) -> Values:
-    return context.inputs.from_normal(np.zeros((1, context.inputs.dimension)))
-
-
-def factor_on(fatigue: Fatigue, values: Values, n: int) -> Array:
-    return np.abs(fatigue.split.line(values, n)[0])
+# Derived: the logarithm of about the largest float.
+_LARGEST_LOG = 700
 
 
 def check_lasting(context: Context, fatigue: Fatigue) -> None:
@@ -51,11 +45,23 @@ def check_lasting(context: Context, fatigue: Fatigue) -> None:
         )
 
 
-def reliability(
-    context: Context, fatigue: Fatigue, cycles: Sequence[Cycles], rates: Array, ratios: Array
-) -> dict[str, Any]:
-    """The result's fields. `rates` are the runs in a second of the life, and `ratios` the interval
-    of the damage over its estimate."""
+def with_damage(context: Context, fatigue: Fatigue, damage: Lifetime, result: Result) -> Result:
+    """`result` with Miner's sum, if there is an S-N curve, and with pf, if that has a limit."""
+    if fatigue.log_k is None:
+        return result
+    log_k = np.log(10) * np.ravel(fatigue.log_k(at_medians(context)))[0]
+    miner = np.exp(
+        min(damage.log_rate + np.log(context.question.period or 1) - log_k, _LARGEST_LOG)
+    )
+    details = {
+        "damage": miner,
+        "damage_interval": None if damage.ratios is None else miner * damage.ratios,
+    }
+    result = replace(result, details=result.details | details)
+    return _with_pf(context, fatigue, damage, result) if fatigue.limit else result
+
+
+def _with_pf(context: Context, fatigue: Fatigue, damage: Lifetime, result: Result) -> Result:
     inputs, period = context.inputs.subset(fatigue.names), context.question.period
     log_k, limit = fatigue.log_k, fatigue.limit
     assert log_k and limit and period
@@ -64,23 +70,27 @@ def reliability(
         n = len(points)
         values = {name: np.full(n, value) for name, value in inputs.constants.items()}
         values |= inputs.from_normal(points)
-        logs = log_damage_by_factor(fatigue.curve, cycles, rates, factor_on(fatigue, values, n))
+        logs = log_damage_by_factor(
+            fatigue.curve, damage.cycles, damage.rates, fatigue.factor(values, n)
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             return limit(values) * np.exp(np.log(10) * log_k(values) - logs)
 
     lives, years = Lives(life, inputs.dimension, context.rng("lives")), period / YEAR
     times = YEAR * np.minimum(np.arange(min(np.ceil(years - 1e-9), _MOST_YEARS) + 1), years)
-    # More damage shortens every life in proportion, which is as if more time had passed.
-    failed, low, high = (lives.shorter_than(np.append(times, period) * r) for r in (1.0, *ratios))
+    failed = lives.shorter_than(times := np.append(times, period))
     _warn_of_certainty(context, failed[-1], inputs.dimension)
-    details = {
-        "annual_beta": _annual_beta(failed[:-1]),
-        "annual_beta_interval": np.sort(
-            [_annual_beta(high[:-1]), _annual_beta(low[:-1])], axis=0
-        ).T,
-        "beta_by_year": -ndtri(failed[1:-1]),
-    }
-    return {"pf": failed[-1], "pf_interval": (low[-1], high[-1]), "details": details}
+    details = {"annual_beta": _annual_beta(failed[:-1]), "beta_by_year": -ndtri(failed[1:-1])}
+    if damage.ratios is None:
+        return replace(result, pf=failed[-1], details=result.details | details)
+    # More damage shortens every life in proportion, which is as if more time had passed.
+    low, high = (lives.shorter_than(times * ratio) for ratio in damage.ratios)
+    details["annual_beta_interval"] = np.sort(
+        [_annual_beta(each[:-1]) for each in (low, high)], axis=0
+    ).T
+    return replace(
+        result, pf=failed[-1], pf_interval=(low[-1], high[-1]), details=result.details | details
+    )
 
 
 def _annual_beta(failed: Array) -> Array:

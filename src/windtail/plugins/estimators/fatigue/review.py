@@ -1,17 +1,11 @@
-"""The seeds' error in a lifetime's damage, and what puts that damage in doubt."""
+"""What puts a life's damage in doubt."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
 
 from windtail.core.context import Context
 from windtail.core.data.runs import Runs
-from windtail.core.data.seeds import with_dependence
 from windtail.core.data.series.trace import Trace
 from windtail.core.protocols import Array
-from windtail.numerics.fatigue.scatter import ratio_interval
-from windtail.plugins.estimators.fatigue.weights import Weighting
 
 # Derived: a wave that loses these shares of its range has about 10 and 6 steps to a cycle. The
 # first is told of, and the second is doubted.
@@ -19,29 +13,6 @@ _COARSE, _TOO_COARSE = 0.016, 0.045
 # Tuned by judgement: the share of the life's damage that one run may carry, and the widest
 # interval of the equivalent load, over that load, that is not doubted.
 _ONE_RUN, _WIDEST = 0.6, 0.3
-# Tuned by judgement: a run with under this share of the most damage is taken to have that much.
-_LEAST_DAMAGE = 1e-30
-
-
-def seed_error(
-    context: Context, runs: Runs, damage: Array, weighting: Weighting
-) -> tuple[Array | None, bool]:
-    """The interval of the true damage over the estimate, and whether it allows for shared seeds."""
-    used = weighting.bins >= 0
-    bins = np.unique(weighting.bins[used], return_inverse=True)[1]
-    ratios = ratio_interval(damage[used], weighting.weights[used], bins, context.rng("scatter"))
-    if ratios is None:
-        context.warn(
-            "one-seed",
-            "No bin has two runs, so the scatter between seeds cannot be seen and there is no "
-            "interval. Make about six runs a bin.",
-        )
-    if ratios is None or not context.plain_data:
-        return ratios, False
-    inputs = {name: runs.columns[name] for name in context.inputs.variables if name in runs.columns}
-    logs = replace(runs, columns=inputs | {"": np.log(np.maximum(damage, _LEAST_DAMAGE))})
-    effect = with_dependence(logs, inputs, [""], context.cautions).design_effect
-    return ratios ** np.sqrt(effect), effect > 1
 
 
 def check_step(context: Context, traces: Sequence[Trace], shares: Array) -> None:

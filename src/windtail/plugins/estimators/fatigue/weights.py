@@ -8,18 +8,14 @@ from scipy.special import ndtr
 
 from windtail.core.context import Context
 from windtail.core.data.axis import Axis, locate
-from windtail.core.data.runs import Runs
 from windtail.core.errors import StudyError
 from windtail.core.execution.campaign import Finished
 from windtail.core.protocols import Array
-from windtail.numerics.stats.bins import bin_of, edges_about, grid_of, nearest_weights
+from windtail.numerics.stats.bins import bin_of, edges_about, grid_of
 from windtail.numerics.stats.weights import kolmogorov_test
 
-# Tuned by judgement: the p-value below which a further input is taken not to follow its
-# distribution, and the points from which its runs are then weighted in each bin.
-_MISMATCH, _POINTS = 0.01, 2000
-# Tuned by judgement: the runs must span that input, but for this share of its probability.
-_UNSPANNED = 0.1
+# Tuned by judgement: the p-value below which the runs are taken not to be drawn from the input.
+_MISMATCH = 0.01
 # Tuned by judgement: a gap between settings is a missing one if it is so many times the usual gap,
 # and also this share of their range.
 _GAP, _GAP_SHARE = 1.75, 0.125
@@ -34,6 +30,7 @@ class Weighting:
     weights: Array
     bins: Array
     edges: Array | None = None
+    by: str | None = None
 
 
 def weighting(
@@ -59,12 +56,10 @@ def weighting(
     bins[own == 0] = -1
     outside, *inside, above = axis.probabilities(bounds)
     _check_covered(context, axis.name, bounds, np.array(inside), bins, outside + above, bool(edges))
-    if context.plain_data and runs.weights is None:
-        own = _within_bins(context, axis, runs, bounds, bins)
     totals = np.bincount(bins + 1, own, len(bounds))[1:]
     scales = np.append(np.divide(inside, totals, out=np.zeros(len(totals)), where=totals > 0), 0.0)
     weights = own * scales[bins]
-    return Weighting(weights, np.where(weights > 0, bins, -1), bounds)
+    return Weighting(weights, np.where(weights > 0, bins, -1), bounds, by)
 
 
 def _edges_for(context: Context, axis: Axis, x: Array) -> Array:
@@ -120,37 +115,3 @@ def _check_covered(
             "runs.",
             doubtful=not stated,
         )
-
-
-def _within_bins(context: Context, axis: Axis, runs: Runs, edges: Array, bins: Array) -> Array:
-    """Equal weights, if the further inputs were drawn from their distributions.
-
-    If they were chosen, as on a grid, each run stands for the values that are nearest to its own.
-    """
-    inputs, weights = context.inputs, np.ones(len(runs))
-    others = [name for name in inputs.variables if name in runs.columns and name != axis.name]
-    if all(_follows_its_distribution(context, runs, name) for name in others):
-        return weights
-    X, beyond, rng = np.column_stack([runs.columns[n] for n in others]), [], context.rng("bins")
-    for k in np.unique(bins[bins >= 0]):
-        values = inputs.from_normal(axis.points(edges, np.full(_POINTS, k), rng))
-        points, own = np.column_stack([values[name] for name in others]), X[bins == k]
-        weights[bins == k] = nearest_weights(own, points, np.ones(_POINTS))
-        beyond.append((points > own.max(axis=0)).mean(axis=0))
-    if (worst := np.mean(beyond, axis=0)).max() > _UNSPANNED:
-        context.warn(
-            "range-not-covered",
-            f"{others[worst.argmax()]} is above the values that were run {worst.max():.0%} of the "
-            "time, and the nearest runs stand for that. Add runs at higher values or, if the runs "
-            "use a design value on purpose, take it out of [inputs].",
-        )
-    return weights
-
-
-def _follows_its_distribution(context: Context, runs: Runs, name: str) -> bool:
-    inputs, x = context.inputs, runs.columns[name]
-    if grid_of(x) is not None or any(name in pair for pair in inputs.copula):
-        return False
-    values = inputs.from_normal(np.zeros((len(runs), inputs.dimension)), given=runs.columns)
-    scores = inputs.variables[name].given(values).to_normal(x)
-    return kolmogorov_test(ndtr(scores), np.ones(len(runs)))[1] > _MISMATCH
