@@ -15,6 +15,9 @@ demo: $(READY)
 	$(BIN)/windtail compare $(EXAMPLES)/blade-root/blade-root.toml --report build/blade-root.html
 	@echo
 	$(BIN)/windtail run $(EXAMPLES)/turbine-loads/turbine-loads.toml --report build/turbine-loads.html
+	@echo
+	cd build && ../$(BIN)/windtail example design-loads
+	$(BIN)/windtail run build/design-loads.toml --table build/design-loads.xlsx --report build/design-loads.html
 
 test: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
@@ -29,4 +32,5 @@ typed: $(READY)
 	$(BIN)/python .ci/typed.py
 
 bench: $(READY)
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script $(if $(QUICK),--quick); done

@@ -54,7 +54,7 @@ def refusal(sampler, surrogate, estimator, seeded):
     noisy = surrogate in NOISY if surrogate else seeded
     if surrogate == "phase-pool" and not seeded:
         return "the model is deterministic"
-    if estimator in ("first-passage", "contour"):
+    if estimator in ("first-passage", "contour", "characteristic", "fatigue"):
         return "cannot give a failure probability"
     if estimator in ("form", "sorm") and noisy:
         return "needs a deterministic model"

@@ -77,6 +77,9 @@ def test_built_in_estimators(example, name):
     if name == "calibrate":
         options[name] = {"vary": "z", "beta": 2, "inner": {"use": "monte-carlo", "samples": 2000}}
         study = {"inputs": {"z": 1, "u": NORMAL}, "question": {"failure": "u > z"}}
+    if name == "fatigue":
+        options[name] = {"budget": 30}
+        study = example("turbine-loads").replace(question={"fatigue": "flap_series", "slope": 4})
     testing.check_estimator({"use": name, **options.get(name, {})}, study=study)
 
 

@@ -1,11 +1,14 @@
 """The shipped examples: a folder each, holding NAME.toml and the files that it needs."""
 
+import runpy
 from pathlib import Path
 
 from windtail.cli.text import columns
 from windtail.core.errors import StudyError, unknown
 
 FOLDER = Path(__file__).resolve().parents[1] / "examples"
+_MAKER = "make_runs.py"
+"""It makes an example's data, where that is too large to ship."""
 
 
 def names() -> list[str]:
@@ -33,11 +36,14 @@ def copy(name: str, target: Path) -> str:
         for file, content in files.items():
             (target / file).parent.mkdir(parents=True, exist_ok=True)
             (target / file).write_bytes(content)
+        if _MAKER in files:
+            runpy.run_path(str(target / _MAKER))
     except OSError as error:
         raise StudyError(f"cannot write {error.filename}: {error.strerror}") from None
     study = files[f"{name}.toml"]
     command = "compare" if b"[[compare]]" in study else "run"
-    return f"Wrote {', '.join(files)}\nNext: windtail {command} {name}.toml"
+    made = f", and ran {_MAKER}" * (_MAKER in files)
+    return f"Wrote {', '.join(files)}{made}\nNext: windtail {command} {name}.toml"
 
 
 def _description(name: str) -> str:

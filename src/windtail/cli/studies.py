@@ -156,7 +156,7 @@ def _facts(pipeline: Pipeline) -> Iterator[Row]:
 
 
 def _cost(pipeline: Pipeline) -> str:
-    capped = "at most " if has(pipeline.estimator.part, Budgeted) else ""
+    capped = "at most " * (has(pipeline.estimator.part, Budgeted) and not pipeline.context.data)
     return capped + ", ".join(
         f"{runs:,} {what} runs" if runs is not None else f"as many {what} runs as the search takes"
         for what, runs in pipeline.cost().items()

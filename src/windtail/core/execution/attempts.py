@@ -88,6 +88,8 @@ def joined(name: str, outcomes: Sequence[Outcome], n: int) -> Array:
     made = [outcome for outcome in outcomes if outcome.error is None]
     if len(made) == len(outcomes) == 1:
         return made[0].outputs[name]
+    # A run that is stored as failed has one NaN, even for a series.
+    made = [one for one in made if (y := one.outputs[name]).ndim > 1 or not np.isnan(y).all()]
     shapes = {outcome.outputs[name].shape[1:] for outcome in made}
     if len(shapes) > 1:
         raise RunError(f"the model's output {name!r} changes its shape from run to run")

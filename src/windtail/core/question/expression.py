@@ -148,8 +148,8 @@ class Expression:
         if name not in self.reductions or name in values:
             return values[name]
         function, arguments = self.reductions[name]
+        series, *others = (argument(values) for argument in arguments)
         with at(f"in {shorten(name)}"), np.errstate(all="ignore"):
-            series, *others = (argument(values) for argument in arguments)
             if series.ndim < 2:
                 raise StudyError(f"{arguments[0].source} is one number a run, and not a series")
             return function(series, *others)

@@ -141,7 +141,7 @@ class Names:
         """Refuse this random input if it has no column, since it would then have no effect."""
         if name in self.named:
             return
-        taken = {column.header for column in self.named.values()}
+        taken = {"file", *(column.header for column in self.named.values())}
         free = [header for header in _headers(self.sources) if header not in taken]
         containing = (header for header in free if _fold(name) in _fold(header))
         near = nearest(name, free) or next(containing, free[0] if len(free) == 1 else None)
@@ -152,8 +152,9 @@ class Names:
         )
         raise StudyError(
             f"the random input {name!r} matches no column, and the question does not use it. "
-            f"{hint}. Name its column, as in columns = {{ {name} = {near or '...'!r} }}, or remove "
-            "the input. If it is only a parameter of another input, set epistemic = true"
+            f"{hint}. Name its column, as in columns = {{ {name} = {near or '...'!r} }}, work it "
+            "out under [channels], or remove the input. If it is only a parameter of another "
+            "input, set epistemic = true"
         )
 
     def special(self, key: str) -> Column | None:

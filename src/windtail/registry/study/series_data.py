@@ -106,7 +106,7 @@ class Data:
         return replace(runs, labels=labels, traces=traces, constants=self._constants)
 
     def _read(self, reading: Reading, execution: Execution, progress: Progress) -> None:
-        rows = _rows_to_read(self._sources)
+        rows = self._rows_to_read()
         known, known_units = self._known(reading.reducer, rows)
         runs = [
             replace(run, known={name: column[i] for name, column in known.items()})
@@ -139,6 +139,20 @@ class Data:
         reduced = [read.reduced.columns for read in self._reads if read.reduced]
         columns = {name: np.concatenate([r[name] for r in reduced]) for name in reduced[0]}
         self._add(columns, reading.reducer.units({**known_units, **first.units}), self._labels)
+
+    def _rows_to_read(self) -> Array:
+        """Those that meet `where`, so that it can leave out a bad file; all, if it needs them."""
+        cautions: list[Caution] = []
+        try:
+            rows = selected_rows(_names(self._sources, ()), cautions)
+        except StudyError:  # Any real fault in it shows when the rows of a question are chosen.
+            return np.arange(len(self._sources[0]))
+        self._cautions += cautions
+        self._sources = [
+            replace(source, keys={key: v for key, v in source.keys.items() if key != "where"})
+            for source in self._sources
+        ]
+        return rows
 
     def _known(self, reducer: Reducer, rows: Array) -> tuple[Values, dict[str, str]]:
         """The columns and constants that go into the formulas, and their units."""
@@ -178,14 +192,6 @@ class Data:
 
 def _names(sources: Sequence[Source], wanted: Collection[str]) -> Names:
     return Names(sources, [*wanted, *sources[0].table.columns], (), [])
-
-
-def _rows_to_read(sources: Sequence[Source]) -> Array:
-    """Those that meet `where`, so that it can leave out a bad file; all, if it needs the series."""
-    try:
-        return selected_rows(_names(sources, ()), [])
-    except StudyError:  # Any real fault in it shows when the rows of a question are chosen.
-        return np.arange(len(sources[0]))
 
 
 def _names_in_where(sources: Sequence[Source]) -> list[str]:

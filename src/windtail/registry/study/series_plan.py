@@ -8,13 +8,14 @@ from windtail.core.data.series.formulas import Formulas, stepwise_names
 from windtail.core.data.series.reducer import Reducer, Subject
 from windtail.core.errors import StudyError, at, shorten
 from windtail.core.inputs.joint import Inputs
+from windtail.core.question.durations import seconds
 from windtail.core.question.expression import Expression
 from windtail.core.question.question import Question
 from windtail.core.question.series import Rewriter
 from windtail.registry.study.question_table import build_question
 
 # Cited: IEC 61400-1's usual length of a run. It stands in until the real one is known.
-USUAL_LENGTH = 600.0
+_USUAL_LENGTH = 600.0
 
 Asked = Sequence[tuple[str, Any]]
 """Each question's place, for messages, and its table."""
@@ -36,8 +37,8 @@ class Plan:
         self._is_series = formulas.series_test(lambda name: name not in inputs and is_series(name))
         self.subjects: dict[str, Subject] = {}
         self._asked = [(place, *self._rewritten(place, table)) for place, table in asked]
-        self.draft = self.questions(USUAL_LENGTH)
-        """The questions, as they are if the runs have the usual length."""
+        self.draft = self.questions(None)
+        """The questions, before the length of a run is known."""
         self.names = list(dict.fromkeys([*(n for q in self.draft for n in q.names), *needs]))
         self.needs_length = any(self._lacks_block(table) for _, table, _ in self._asked)
 
@@ -49,16 +50,21 @@ class Plan:
     def reducer(self, formulas: Formulas, names: Iterable[str]) -> Reducer:
         return Reducer(formulas, {name: Expression(name) for name in names}, self.subjects)
 
-    def questions(self, length: float | None, *, is_known: bool = False) -> list[Question]:
-        """With a run's `length` as the block of each that needs one and gives none."""
+    def questions(self, length: float | None) -> list[Question]:
+        """With a run's `length`, if that is known, as the block of each that needs one."""
         found = []
         for place, table, series in self._asked:
-            if length and self._lacks_block(table):
-                table = {**table, "block": f"{length:.9g} s"}
             with at(place):
-                question = build_question(table, self._inputs)
-            found.append(replace(question, series=series, run_length=length if is_known else None))
+                question = self._built(table, length)
+            found.append(replace(question, series=series, run_length=length))
         return found
+
+    def _built(self, table: Any, length: float | None) -> Question:
+        if self._lacks_block(table):
+            with at(key := "period" if "period" in table else "return_period"):
+                length = length or min(_USUAL_LENGTH, seconds(table[key]) / 10)
+            table = {**table, "block": f"{length:.9g} s"}
+        return build_question(table, self._inputs)
 
     def _lacks_block(self, table: Any) -> bool:
         """Whether a question on series, or on their reductions, counts time and has no block."""
@@ -75,9 +81,8 @@ class Plan:
 
     def _rewritten(self, place: str, table: Any) -> tuple[Any, tuple[str, ...]]:
         """The table with each series' worst value in its place, and the names of those values."""
-        block = {"block": f"{USUAL_LENGTH} s"} if self._lacks_block(table) else {}
         with at(place):
-            question = build_question({**table, **block} if block else table, self._inputs)
+            question = self._built(table, None)
             if question.fatigue:
                 return table, self._fatigue(question)
             if not any(map(self._is_series, stepwise_names(question.expression))):

@@ -20,7 +20,7 @@ from windtail.registry.study.builder import Builder
 from windtail.registry.study.execution_table import build_execution
 from windtail.registry.study.series_data import Data
 from windtail.registry.study.series_model import Simulation
-from windtail.registry.study.series_plan import USUAL_LENGTH, Asked, Plan
+from windtail.registry.study.series_plan import Asked, Plan
 from windtail.registry.study.series_table import SeriesTable
 from windtail.registry.study.study import Study
 
@@ -135,10 +135,9 @@ class Supply:
         return Plan(self._asked, self._inputs, self._formulas, is_series, self._needs, timed)
 
     def _questions(self) -> list[Question]:
-        if self.length:
-            return self.plan.questions(self.length, is_known=True)
-        if self.plan.needs_length and self.simulation and self.simulation.model.external:
+        external = self.simulation is not None and self.simulation.model.external
+        if self.plan.needs_length and external and not self.length:
             raise StudyError(
                 'question: give the length of a run as its block, as in block = "10 min"'
             )
-        return self.plan.questions(USUAL_LENGTH)
+        return self.plan.questions(self.length)

@@ -208,7 +208,7 @@ class Pipeline:
             details["runs_in_hand"] = len(context.campaign.in_hand)
         if context.question.series and context.question.block:
             details["block_seconds"] = context.question.block
-        if result.level is not None and (unit := self._unit()):
+        if (result.level is not None or context.question.series) and (unit := self._unit()):
             details["unit"] = unit
         if model is not None and model.failed:
             details["failed_runs"] = {"count": model.failed, "first": model.failures}
@@ -258,16 +258,18 @@ class Pipeline:
         return model, data
 
     def _unit(self) -> str:
-        """That which the question states, or else that of its response."""
-        context, fatigue = self.context, self.context.question.fatigue
+        """That which the question states, or else that of its response or its one series."""
+        context, question = self.context, self.context.question
         if "unit" in self.tables["question"]:
             return self.tables["question"]["unit"]
-        if fatigue and fatigue.split.steps:
+        if question.fatigue and question.fatigue.split.steps:
             return ""
         data, model = context.data or context.campaign.in_hand, context.true_model
         with suppress(StudyError):  # Its terms are in different units.
             units = data.units if data else model.units if model else {}
-            return unit_of(context.question.expression.tree, units)
+            if question.limit_state and len(question.series) == 1:
+                return units.get(question.series[0], "")
+            return unit_of(question.expression.tree, units)
         return ""
 
     def _training(self, built: Built) -> Any:

@@ -49,7 +49,7 @@ def start_up(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Itera
     excess = np.array([_excess(trace) for trace in traces])
     totals, first = excess.sum(axis=0), excess[:, 0]
     if totals[0] > max(_TIMES * totals[1:].max(), _LEAST_SUM) and first.max() > _LEAST_EXCESS:
-        worst = [i for i in np.argsort(-first) if first[i] > _LEAST_EXCESS]
+        worst = [i for i in np.argsort(-first) if first[i] > first.max() / 3]
         trace = traces[worst[0]]
         message = (
             f"{shorten(name)} is far more extreme before time "

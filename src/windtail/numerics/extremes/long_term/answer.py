@@ -111,8 +111,8 @@ def _curve(
     main, other = draws(grid.sites), mixed(grid.sites)
     commonest, rarest = (0.9, 1e-5) if integral.over_period else (0.5, 1e-8)
     if integral.probability is None:
-        grid = grid.of_load()
-        low, top = (np.median(grid.level(other, p)) for p in (commonest, rarest))
+        grid, rarest = grid.of_load(), np.clip(value / 10, 1e-14, rarest)
+        low, top = np.median(grid.level(other, commonest)), np.median(grid.level(main, rarest))
         levels = np.unique(np.linspace(low, top, _CURVE_LEVELS))
     else:
         low = np.median(grid.level(other, commonest))

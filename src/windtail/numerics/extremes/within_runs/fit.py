@@ -11,6 +11,7 @@ from windtail.numerics.extremes.within_runs.likelihood import Likelihood, Parame
 from windtail.numerics.extremes.within_runs.peaks import (
     Smoother,
     block_peaks,
+    blocks_for,
     censor,
     hidden_spread,
     with_least_scatter,
@@ -65,7 +66,7 @@ class AtSites:
 
     def exceedance(self, loads: Array) -> Array:
         """P(the largest load of a block > `loads`)."""
-        return -np.expm1(-self.fit.runs_a_block * _clusters(self.rate(loads), self.fit.clumping))
+        return self.fit.chance(self.rate(loads))
 
     def heaviness(self, shares: Array) -> Array:
         """No draw has a tail heavier than an exponential, since H and T end straight."""
@@ -96,6 +97,13 @@ class PeakFit:
     def converged(self) -> bool:
         return self.posterior.converged
 
+    def chance(self, rate: Array) -> Array:
+        """That of a block's largest value passing a load which a run's peaks pass at this `rate`.
+
+        Ordinary peaks come in clumps, which count once. Rare ones come alone.
+        """
+        return -np.expm1(-self.runs_a_block * rate / (1 + self.clumping * np.sqrt(rate)))
+
     def draws(
         self, rng: np.random.Generator, n: int, weighting: Weighting = "best"
     ) -> Callable[[Array], AtSites]:
@@ -114,9 +122,9 @@ class PeakFit:
 
 
 def fit_peaks(X: Array, highs: Array, cycles: float, weights: Array) -> PeakFit:
-    """Fit runs at inputs X, `(runs, d)`. `highs` and `cycles` are as `block_peaks` takes them."""
-    loads, cycles = block_peaks(highs, cycles)
-    peaks, unit = with_least_scatter(loads)
+    """Fit runs of about so many `cycles` at inputs X, `(runs, d)`. `block_peaks` takes `highs`."""
+    blocks, cycles = blocks_for(highs.shape[1], cycles)
+    peaks, unit = with_least_scatter(block_peaks(highs, blocks))
     smoother, lowest = Smoother(X), max(_CENSORED[0], 1 - _MOST_PEAKS / peaks.size)
     higher = [s for s in _CENSORED if s > lowest + 0.05 and (1 - s) * peaks.size >= _FEWEST_PEAKS]
     seen = np.sqrt(2 * np.log(max(cycles * peaks.size / _SEEN_PEAKS, np.e)))
@@ -127,7 +135,7 @@ def fit_peaks(X: Array, highs: Array, cycles: float, weights: Array) -> PeakFit:
         origin = np.sqrt(2 * np.log(cycles / -np.log((1 + share) / 2)))
         model = PeakModel(smoother, trend, knots, cycles, origin)
         posterior = maximise(Likelihood(model, X, rows), _MIXED_CURVATURE * spread**2)
-        fit = PeakFit(model, posterior, unit, peaks.shape[1], share, int(rows.seen.sum()), seen)
+        fit = PeakFit(model, posterior, unit, blocks, share, int(rows.seen.sum()), seen)
         rates = fit.best(X).rate(unit * peaks.T[None])[0].T
         fit = replace(fit, misfit=_misfit(fit, rates, X), hidden_spread=spread)
         if abs(fit.misfit) < MISFIT:
@@ -146,13 +154,8 @@ def _misfit(fit: PeakFit, rates: Array, X: Array) -> float:
     return float(max(scores, key=abs))
 
 
-def _clusters(rate: Array, clumping: float) -> Array:
-    """Ordinary peaks come in clumps, which count once in a run's maximum. Rare ones come alone."""
-    return rate / (1 + clumping * np.sqrt(rate))
-
-
 def _clumping(rates: Array, weights: Array) -> float:
-    """The likeliest, from the `rates` at which each run's own largest value is passed."""
+    """The likeliest for `chance`, from the `rates` at each run's own largest value."""
     tried = np.append(0, np.geomspace(0.02, 5, 40))[:, None]
     roots = tried * np.sqrt(rates)
     log_density = np.log1p(roots / 2) - 2 * np.log1p(roots) - rates / (1 + roots)

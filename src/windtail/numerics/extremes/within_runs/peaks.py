@@ -37,16 +37,17 @@ _FLAT = 1e3
 _LOG_OFFSET = 0.1
 
 
-def block_peaks(highs: Array, cycles: float) -> tuple[Array, float]:
-    """Each run's peaks, `(runs, blocks)`, and the n of Rice's formula for one block.
+def blocks_for(pieces: int, cycles: float) -> tuple[int, float]:
+    """The blocks in a run of about so many cycles, and the n of Rice's formula for one of them."""
+    counts = np.array([count for count in _BLOCK_COUNTS if 2 * count <= max(pieces, 8)])
+    blocks = int(counts[np.abs(np.log(max(cycles, 1) / counts / _CYCLES)).argmin()])
+    return blocks, max(cycles / blocks, _FEWEST_CYCLES)
 
-    `highs`, `(runs, k)`, are the largest values of k equal pieces of runs of about `cycles` cycles.
-    """
-    counts = np.array([count for count in _BLOCK_COUNTS if 2 * count <= max(highs.shape[1], 8)])
-    blocks = counts[np.abs(np.log(max(cycles, 1) / counts / _CYCLES)).argmin()]
+
+def block_peaks(highs: Array, blocks: int) -> Array:
+    """`(runs, blocks)`, from the largest values of the runs' equal pieces, `(runs, pieces)`."""
     starts = np.arange(blocks) * highs.shape[1] // blocks
-    peaks = np.maximum.reduceat(highs, starts, axis=1).astype(float)
-    return peaks, max(cycles / blocks, _FEWEST_CYCLES)
+    return np.maximum.reduceat(highs, starts, axis=1).astype(float)
 
 
 class Smoother:

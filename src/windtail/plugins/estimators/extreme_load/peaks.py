@@ -1,5 +1,6 @@
 """`extreme-load` on time series: the fit to the peaks within each run, and where to add runs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +10,15 @@ from windtail.core.context import Context
 from windtail.core.data.runs import Runs
 from windtail.core.data.seeds import SHARED_SEEDS
 from windtail.core.data.series import describe
+from windtail.core.data.series.trace import Trace
 from windtail.core.errors import StudyError
 from windtail.core.protocols import Array, Values
 from windtail.numerics.extremes.long_term.integral import Grid
 from windtail.numerics.extremes.long_term.pool import NO_INPUTS, Pool
 from windtail.numerics.extremes.within_runs.fit import MISFIT, PeakFit, fit_peaks
-from windtail.numerics.stats.bins import nearest_weights
-from windtail.numerics.stats.exceedance import exceedance_curve
+from windtail.numerics.extremes.within_runs.peaks import block_peaks
+from windtail.numerics.stats.bins import bin_of, edges_about, nearest_weights
+from windtail.numerics.stats.exceedance import exceedance
 from windtail.numerics.stats.weights import effective_size
 from windtail.plugins.estimators.extreme_load.rounds import Loads, require_scatter
 from windtail.plugins.estimators.extreme_load.severity import Severity
@@ -34,6 +37,8 @@ _FAILURE_RARITY = 1e-6
 _HIDDEN = 0.08
 # Tuned by judgement: runs that are worth fewer independent ones leave the answer in doubt.
 _FEWEST_INDEPENDENT = 5
+# Practical: the observed peaks that a plot shows.
+_OBSERVED_POINTS = 80
 
 
 def fewest_runs(features: int) -> int:
@@ -52,12 +57,8 @@ def fit_runs(context: Context, severity: Severity, runs: Runs) -> tuple[PeakFit,
     X, y = severity.sites(runs.columns, len(runs))[kept], severity.split.load(runs.columns)[kept]
     require_scatter(severity.split, y, repeats=False)
     traces = [runs.traces[name][i] for i in kept.tolist()]
-    pieces = min(len(trace.highs) for trace in traces)
-    highs, cycles = (
-        np.array([t.highs[:pieces] for t in traces]),
-        np.mean([t.upcrossings for t in traces]),
-    )
-    if pieces < _FEWEST_VALUES or cycles < _FEWEST_CYCLES:
+    highs, cycles = _highs(traces), np.mean([trace.upcrossings for trace in traces])
+    if highs.shape[1] < _FEWEST_VALUES or cycles < _FEWEST_CYCLES:
         raise StudyError(
             f"a run has about {cycles:.0f} cycles, too few to fit their peaks. Make longer runs, "
             f'or ask about "{name}", one number a run'
@@ -146,24 +147,35 @@ def details_of(
 def _observed_curve(
     context: Context, severity: Severity, fit: PeakFit, runs: Runs, sample: tuple[Array, Array]
 ) -> dict[str, Any] | None:
-    """The peaks themselves, each run weighted by the probability of the inputs nearest to it."""
+    """From the count of peaks in each bin. A run stands for the inputs that are nearest to it."""
     split, question, constants = severity.split, context.question, context.inputs.constants
     if question.limit_state is None and not set(split.exact) <= set(constants):
         return None
-    weights = np.full(len(runs), 1 / len(runs))
+    weights, bins = np.full(len(runs), 1 / len(runs)), np.zeros(len(runs), int)
     if severity.features:
-        weights = nearest_weights(severity.sites(runs.columns, len(runs)), *sample)
-    traces = runs.traces[split.part.names[0]]
-    starts = [np.arange(fit.blocks) * len(trace.highs) // fit.blocks for trace in traces]
-    peaks = np.array([np.maximum.reduceat(t.highs, s) for t, s in zip(traces, starts, strict=True)])
-    values = peaks.ravel().astype(float)
+        sites = severity.sites(runs.columns, len(runs))
+        weights, bins = (
+            nearest_weights(sites, *sample),
+            bin_of(sites[:, 0], edges_about(sites[:, 0])),
+        )
+    peaks = block_peaks(_highs(runs.traces[split.part.names[0]]), fit.blocks)
+    ranks = np.geomspace(2, peaks.size * (1 - fit.censored), _OBSERVED_POINTS).astype(int)
+    levels = np.unique(np.sort(peaks, axis=None)[-ranks])
+    chances = np.zeros(len(levels))
+    for own in (bins == k for k in np.unique(bins[weights > 0])):
+        masses = np.repeat(weights[own] / weights[own].sum(), fit.blocks)
+        chances += weights[own].sum() * fit.chance(exceedance(peaks[own].ravel(), masses, levels))
     if question.limit_state is None:
         gain, offset = split.line({name: np.array([v]) for name, v in constants.items()}, 1)
-        values = gain * values + offset
-    curve = exceedance_curve(values, np.repeat(weights, fit.blocks) / fit.blocks)
-    # A count of peaks is a block's probability only where a run seldom has two.
-    chances = np.array(curve["probability"]) * fit.blocks * fit.runs_a_block
-    if question.kind == "period":
-        chances = question.stated(np.minimum(chances, 1))
-    rare = np.array(curve["probability"]) * fit.blocks * max(fit.runs_a_block, 1) < 0.5
-    return {"level": np.array(curve["level"])[rare], "probability": chances[rare]}
+        levels = gain * levels + offset
+    chances = np.minimum(chances, 1)
+    return {
+        "level": levels,
+        "probability": question.stated(chances) if question.kind == "period" else chances,
+    }
+
+
+def _highs(traces: Sequence[Trace]) -> Array:
+    """`(runs, pieces)`. Short series may differ in length by a value."""
+    pieces = min(len(trace.highs) for trace in traces)
+    return np.array([trace.highs[:pieces] for trace in traces])
