@@ -16,7 +16,7 @@ from windtail.numerics.extremes.within_runs.likelihood import Likelihood
 _CURVATURE, _REMOTE_CURVATURE, _WARP_STEP = 0.12, 0.03, 0.1
 # Tuned: the last step's beside the others'. Few peaks lie there, and the whole extrapolation
 # follows.
-_LAST_STEP = 0.5
+_LAST_STEP = 0.75
 # Tuned: the runs may change a prior's variance, whose stated value counts as so many coefficients.
 _HYPERPRIOR = 0.5
 # Tuned: the steps before the design effect is measured, the value until then, and the most steps.
