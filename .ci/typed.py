@@ -1,4 +1,4 @@
-"""Holds the example plugin and the code of docs/plugins.md to `mypy --strict`, against a wheel.
+"""Holds the example plugin and docs/how-to/plugins.md to `mypy --strict`, against a wheel.
 
 mypy reads an installed package only if it ships `py.typed`, so this checks that too.
 """
@@ -26,7 +26,7 @@ def python(command: str, *paths: Path) -> None:
 for folder in (SITE, PLUGIN):
     shutil.rmtree(folder, ignore_errors=True)
 shutil.copytree(ROOT / "plugin-example", PLUGIN)
-page = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
+page = (ROOT / "docs" / "how-to" / "plugins.md").read_text(encoding="utf-8")
 blocks = [textwrap.dedent(b) for b in re.findall(r"```python\n(.*?)^ *```", page, re.S | re.M)]
 (PLUGIN / "my_plugin.py").write_text(blocks[0], encoding="utf-8")
 (PLUGIN / "page.py").write_text("\n".join(blocks), encoding="utf-8")

@@ -32,7 +32,7 @@ def test_every_hook_part_and_option_is_documented(registry):
 def test_every_warning_code_is_documented():
     source = "\n".join(p.read_text(encoding="utf-8") for p in (ROOT / "src").rglob("*.py"))
     codes = set(re.findall(r'(?:\.warn|Caution)\(\s*"([\w-]+)"', source))
-    index = (ROOT / "docs/warnings.md").read_text(encoding="utf-8")
+    index = (ROOT / "docs/reference/warnings.md").read_text(encoding="utf-8")
     assert "no-failures" in codes
     assert not [c for c in codes if f"`{c}`" not in index or MANUAL.count(f"`{c}`") < 2]
 
@@ -76,7 +76,7 @@ def test_every_documented_table_builds(registry, inputs, text):
     assert build_execution(tables.get("execution", {}), builder)
 
 
-@pytest.mark.parametrize("page", ["usage", "report", "plugins"])
+@pytest.mark.parametrize("page", ["python", "report", "plugins"])
 def test_the_documented_python_runs(tmp_path, monkeypatch, page):
     codes = [block.values[0] for block in blocks("python") if block.id.startswith(f"{page}-")]
     monkeypatch.chdir(tmp_path)

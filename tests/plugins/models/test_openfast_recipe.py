@@ -12,7 +12,7 @@ import pytest
 import windtail as wt
 from windtail.registry.workflows.pipeline import Pipeline
 
-MANUAL = Path(__file__).parents[3] / "docs" / "simulator.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "how-to" / "simulator.md"
 TURBSIM = """
 import random, struct, sys
 seed, u, ti = map(float, open(sys.argv[1]).read().split())
