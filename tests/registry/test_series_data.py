@@ -235,3 +235,28 @@ def test_the_resultant_of_a_real_run(shared, reference):
         | {"time": result.details["governing"]["time"]}
     )
     assert {key: found[key] for key in case} == pytest.approx(case, rel=1e-7)
+
+
+@pytest.mark.parametrize(("header", "seconds"), [("Time [ms]", 1e-3), ("time_min", 60), ("t", 1)])
+def test_a_time_is_taken_in_its_own_unit(header, seconds):
+    frame = pd.DataFrame({header: TIME / seconds, "a": TIME})
+    result = wt.run(
+        {"data": {"series": [frame]}, "question": {"response": "a"}, "estimator": "characteristic"}
+    )
+    assert result.details["governing"]["time"] == pytest.approx(TIME[-1])
+
+
+def test_a_counter_is_not_taken_for_seconds():
+    data = {"series": [pd.DataFrame({"sample": range(200), "a": TIME})]}
+    study = {"data": data, "question": {"response": "a"}, "estimator": "characteristic"}
+    with pytest.raises(wt.WindtailError, match="give the `step`"):
+        wt.run(study)
+    assert wt.run(study | {"data": data | {"step": 0.5}}).details["governing"]["time"] == TIME[-1]
+
+
+def test_a_frozen_run_is_named_unless_its_neighbours_rest_too(folder, codes):
+    write(folder, 1, values=np.where(TIME < 30, signals(1), 0))
+    assert "much of r1.out," in ask(folder).warnings[0]["message"]
+    for run in range(3):
+        write(folder, run, values=np.zeros((2, 200)))
+    assert not codes(ask(folder))

@@ -139,3 +139,19 @@ def test_planned_runs_come_back_as_files(tmp_path, monkeypatch):
     assert "Collected 1 new" in CliRunner().invoke(app, ["collect", "s.toml", "done.csv"]).output
     result = wt.run("s.toml")
     assert result.model_calls == 8 and result.level == pytest.approx(np.mean(loads), rel=0.03)
+
+
+def test_runs_in_hand_serve_questions_on_different_series():
+    questions = [FIFTY, FIFTY | {"name": "lowest", "response": "-y"}]
+    results = wt.run_all(study(questions, budget=20, data=IN_HAND))
+    assert [result.details["peaks"]["runs"] for result in results.values()] == [53, 53]
+
+
+def test_runs_in_hand_of_another_load_or_unit_are_not_mixed_in_silence(codes):
+    same = wt.run(study(FATIGUE, budget=30, data=IN_HAND))
+    other = wt.run(study(FATIGUE, lambda u, seed: 1.15 * load(u, seed), 30, data=IN_HAND))
+    assert codes(other) - codes(same) == {"runs-disagree"}
+    data = {"table": {"u": GRID[:33], "M [MNm]": IN_HAND["table"]["y"]}, "step": STEP}
+    tables = study(FATIGUE | {"fatigue": "flap_series"}, model="rotor-loads", data=data)
+    with pytest.raises(wt.WindtailError, match=r"MNm in \[data\], but in kNm"):
+        wt.run(tables | {"channels": {"flap_series": "M [MNm]"}})

@@ -25,6 +25,7 @@ from windtail.core.results.cautions import pass_on
 from windtail.numerics.extremes.long_term.pool import make_pool
 from windtail.numerics.stats.bins import USUAL_BINS, bin_of
 from windtail.numerics.stats.weights import systematic_rows
+from windtail.training.in_hand import check_agreement, check_units
 
 # Tuned by judgement: the new runs where no question gives a budget, and where all are content with
 # an even spread, which is then the usual six seeds at 11 wind speeds.
@@ -53,6 +54,7 @@ def shared_runs(context: Context, aim: Aim) -> Finished:
         return Finished(data)
     campaign, model = context.campaign, context.true_model
     assert model is not None
+    check_units(context)
     key = _digest(context)
     if key not in campaign.finished:
         aims = campaign.aims or [aim]
@@ -86,11 +88,12 @@ def _digest(context: Context) -> bytes:
 
 
 def _review(context: Context, runs: Runs) -> None:
-    for name in (name for name in context.question.series if runs.labels):
-        for check in (review.copies, review.start_up):
-            found = list(check(runs.traces[name], runs.labels or (), name))
-            known = {caution.code for caution in context.cautions}
-            pass_on(context, (caution for caution in found if caution.code not in known))
+    known = {caution.code for caution in context.cautions}  # The runs in hand have been reviewed.
+    for name in context.question.series:
+        found = review.faults(runs, name, name, context.inputs.variables)
+        pass_on(context, (caution for caution in found if caution.code not in known))
+    if context.campaign.in_hand is not None:
+        check_agreement(context, runs, len(context.campaign.in_hand))
 
 
 class _Placer:

@@ -64,3 +64,12 @@ def test_the_iea_15_mw_blade(shared, reference):
         )
         assert result.level == pytest.approx(-value, rel=1e-6)
         assert np.mean(result.details["governing"]["bin"]) == 12
+
+
+def test_measured_winds_are_not_cut_into_bins_of_one_run(codes):
+    wind = np.r_[
+        np.repeat([4.0, 8, 12], 6) + np.arange(18) / 99, 15, 17, 17.01, 17.02, 17.03, 17.04
+    ]
+    table = {"wind": wind, "y": np.r_[np.ones(18), 7, np.ones(5)]}
+    assert ask(table).level == 2
+    assert codes(ask(table, edges=[0, 6, 10, 14, 16, 20])) == {"thin-bin"}

@@ -213,3 +213,26 @@ def test_what_makes_no_sense_is_refused(question, message):
     factor = {"x": {"dist": "normal", "mean": 1, "std": 0.1}}
     with pytest.raises(wt.WindtailError, match=message):
         ask(waves([1, 2]), question, inputs=factor if "x" in str(question.values()) else None)
+
+
+def test_a_discrete_input_counts_by_its_probabilities():
+    u, yaw = (grid.ravel() for grid in np.meshgrid(GRID, [-8, 0, 8]))
+    turns = {"dist": "discrete", "values": [-8, 0, 8], "probabilities": [0.1, 0.8, 0.1]}
+    inputs = {"u": {"dist": "uniform", "low": 3, "high": 25}, "yaw": turns}
+    result = ask(waves(u * (1 + np.abs(yaw) / 16)), {"slope": 4}, 0.05, inputs, u=u, yaw=yaw)
+    assert result.level == pytest.approx(
+        (np.mean(GRID**4) * (0.8 + 0.2 * 1.5**4)) ** 0.25, rel=0.005
+    )
+
+
+def test_a_coarse_grid_is_doubted_and_an_uncertain_mean_wind_refused(codes):
+    def level(grid, inputs):
+        u = np.repeat(grid, 2)
+        return ask(waves(u**1.5 + np.arange(len(u)) / 99), {"slope": 4}, inputs=inputs, u=u)
+
+    assert codes(level([6.5, 14, 21.5], {"u": RUNNING})) - codes(level(GRID, {"u": RUNNING})) == {
+        "range-not-covered"
+    }
+    mean = {"dist": "normal", "mean": 10, "std": 0.5, "lasting": True}
+    with pytest.raises(wt.WindtailError, match="u depends on m"):
+        level(GRID, {"m": mean, "u": RUNNING | {"mean": "m"}})

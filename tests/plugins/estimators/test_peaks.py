@@ -90,6 +90,11 @@ def test_a_diverged_run_and_a_clipped_load_are_doubted(codes):
     assert "outlying-run" in codes(ask(table={"u": GRID, "y": y}))
 
 
+def test_a_load_that_rests_at_low_wind_is_not_doubted(plain):
+    result = ask(table={"u": GRID, "y": np.where(GRID[:, None] < 7, 0, load(GRID, SEEDS))})
+    assert result.status == "ok" and holds(result.level_interval, TRUTH)
+
+
 def test_too_few_cycles_are_refused():
     slow = np.outer(GRID + SEEDS / 9, np.sin(np.linspace(0, 7, 100)))
     with pytest.raises(wt.WindtailError, match="too few to fit their peaks"):

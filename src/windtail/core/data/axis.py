@@ -172,16 +172,16 @@ def check_edges(edges: Sequence[float] | None) -> None:
         raise StudyError("edges must be two or more numbers, each above the one before")
 
 
-def first_input(context: Context) -> str | None:
-    """The first random input that is one number a run, depends on no other, and the runs have."""
-    inputs, data = context.inputs, context.plain_data
-    known = (
-        data.columns
-        if data
-        else inputs.ancestry(context.evaluator.takes if context.evaluator else ())
-    )
+def root_inputs(context: Context) -> list[str]:
+    """The random inputs that are one number a run, depend on no other, and that the runs have."""
+    inputs, data, model = context.inputs, context.plain_data, context.evaluator
+    known = data.columns if data else inputs.ancestry(model.takes if model else ())
     suited = (name for name, v in inputs.variables.items() if not v.is_field and name in known)
-    return next((name for name in suited if inputs.ancestry([name]) == (name,)), None)
+    return [name for name in suited if inputs.ancestry([name]) == (name,)]
+
+
+def first_input(context: Context) -> str | None:
+    return next(iter(root_inputs(context)), None)
 
 
 def _chosen(context: Context, by: str | None) -> str:

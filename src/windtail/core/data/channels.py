@@ -22,6 +22,13 @@ REDUCTIONS: dict[str, Callable[[Array], float]] = {
 _UNIT = re.compile(r"_?(\[[^][]*\]|\([^()]*\))$")
 # Tuned by judgement: the share of a step by which a time kept in 32 bits may fall short.
 _ROUNDING = 0.01
+# Derived: the seconds in each unit that a time may be given in.
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec"), 1e-3),
+    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hours"), 3600.0),
+}
 # Derived: one missing row doubles a step, while times printed to half a step change it by less.
 _UNEVEN = 0.6
 
@@ -102,8 +109,13 @@ class Span(NamedTuple):
 
 def span(table: Table, skip: float = 0, until: float | None = None) -> Span:
     """The rows from the time `skip` on, which must be evenly spaced and reach `until`."""
-    time = _time(table)
-    start = _start(time, skip, until)
+    time, unit = _time(table), time_unit(table)
+    if unit is None:
+        raise StudyError(
+            f"its time would be channel {_time_key(table)!r}, which does not say that it is in "
+            'seconds. Head the column "Time (s)" or, in [data], give the `step`'
+        )
+    start = _start(time := unit * time, skip, until)
     if len(time := time[start:]) < 2:
         raise StudyError(f"it has a single step from time {time[0]:g} on, which is no series")
     steps, step = np.diff(time), (time[-1] - time[0]) / (len(time) - 1)
@@ -129,15 +141,23 @@ def _start(time: Array, skip: float, until: float | None) -> int:
 
 def clock(table: Table) -> tuple[Array, bool] | None:
     """The column that serves as the time, if it rises, and whether it says that it is seconds."""
-    key = _time_key(table)
     try:
-        time = _time(table)
+        return _time(table), time_unit(table) == 1
     except StudyError:
         return None
-    named = _UNIT.sub("", _folded(key)) in ("time", "t")
+
+
+def time_unit(table: Table) -> float | None:
+    """The seconds in a unit of the table's time; None if its header does not say."""
+    key = _time_key(table)
+    if np.asarray(table.columns[key]).dtype.kind == "M":
+        return 1.0
     in_name = found[0] if (found := _UNIT.search(key)) else ""
+    name = _UNIT.sub("", _folded(key))
     unit = _folded(table.units.get(key) or in_name).strip("_[]()")
-    return time, unit in ("s", "sec", "secs", "seconds") or (named and not unit)
+    if not unit and name in ("time", "t"):
+        return 1.0
+    return _SECONDS.get(unit or name.removeprefix("time").removeprefix("t_").strip("_"))
 
 
 def statistic(values: Array, reduction: str) -> float:

@@ -33,7 +33,10 @@ def edges_about(x: Array) -> Array:
         if len(grid) == 1:
             return np.array([x.min(), x.max()])
         inner = (grid[1:] + grid[:-1]) / 2
-        return np.r_[2 * grid[0] - inner[0], inner, 2 * grid[-1] - inner[-1]]
+        first, last = 2 * grid[0] - inner[0], 2 * grid[-1] - inner[-1]
+        if len(np.unique(x)) > len(grid):  # Measured values, which chance may have cut apart.
+            inner = filled(inner, np.sort(x), min(_FEWEST_A_BIN, len(x) // len(grid)))
+        return np.r_[min(first, x.min()), inner, max(last, x.max())]
     count = int(np.clip(len(x) // _RUNS_A_BIN, 1, _MOST_BINS))
     inner = filled(np.linspace(x.min(), x.max(), count + 1)[1:-1], np.sort(x), _FEWEST_A_BIN)
     return np.r_[x.min(), inner, x.max()]

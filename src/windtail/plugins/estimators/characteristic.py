@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from windtail.core.context import Context
-from windtail.core.data.axis import check_edges, first_input
+from windtail.core.data.axis import check_edges, first_input, root_inputs
 from windtail.core.data.series import describe
 from windtail.core.errors import StudyError, unknown
 from windtail.core.execution.campaign import Aim, Finished
@@ -26,12 +26,14 @@ _RULES: dict[str, Callable[[Array], float]] = {
     "upper-half": lambda loads: np.mean(loads[: max(len(loads) // 2, 1)]),
     "max": lambda loads: loads[0],
 }
+# Tuned by judgement: the mean of fewer runs than this is hardly a mean.
+_FEWEST_RUNS = 3
 
 
 class Characteristic:
     """A rule of thumb on the runs' extremes in each bin, for the worst bin. It has no interval.
 
-    by: the input or column that is binned; by default the first input that the runs have.
+    by: the input or column that is binned; by default the one input that the runs have.
     edges: the bins' edges; by default there is a bin for each value that was run.
     rule: the "mean" of a bin's extremes, that of their "upper-half", or their "max".
     factor: multiplies the result, as 1.35 does the mean in load case 1.1.
@@ -69,6 +71,14 @@ class Characteristic:
             raise StudyError("it takes the runs as they are, so remove the surrogate")
         if self.by and self.by not in (known := data.columns if data else inputs.variables):
             raise StudyError(f"by: {unknown('column' if data else 'random input', self.by, known)}")
+        if not self.by and len(roots := root_inputs(context)) > 1:
+            raise StudyError(f'say which input to bin, as in by = "{roots[0]}": {", ".join(roots)}')
+        if context.question.probability is not None:
+            context.warn(
+                "rule-of-thumb",
+                "The rule takes no account of the question's probability or return period.",
+                doubtful=False,
+            )
         if self.edges and not (self.by or first_input(context)):
             raise StudyError('say which column the edges are of, as in by = "wind"')
         had = [*data.columns] if data else context.true_model.takes if context.true_model else ()
@@ -95,6 +105,14 @@ class Characteristic:
         details |= describe.governing(runs, run, question.series, sign)
         details["governing"] |= {"bin": edges[worst : worst + 2], "value": loads[run]}
         details |= describe.extremes(question.expression.source, loads, by, runs)
+        sizes = [len(rows) for rows in members.values()]
+        if len(members[worst]) < _FEWEST_RUNS <= np.median(sizes) and self.rule != "max":
+            context.warn(
+                "thin-bin",
+                f"The worst bin, {edges[worst]:g} to {edges[worst + 1]:g}, has only "
+                f"{len(members[worst])} of the runs, so its value is nearly a single extreme. Give "
+                "edges, or bin by the nominal value.",
+            )
         if values[worst] < 0 and self.factor != 1:
             context.warn(
                 "negative-load",

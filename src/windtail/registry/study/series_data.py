@@ -92,18 +92,16 @@ class Data:
         if not self._reads:
             return replace(runs, constants=self._constants)
         assert runs.rows is not None
-        labels, reduced = (
-            [self._labels[i] for i in runs.rows],
-            [self._reads[i].reduced for i in runs.rows],
-        )
+        labels = [self._labels[i] for i in runs.rows]
+        reduced = [self._reads[i].reduced for i in runs.rows]
         traces = {
             name: [r.traces[name][0] for r in reduced if r] for name in self._reducer.subjects
         }
+        runs = replace(runs, labels=labels, traces=traces, constants=self._constants)
         for name, subject in self._reducer.subjects.items():
             if name in question.names:
-                cautions += review.copies(traces[name], labels, subject.series.source)
-                cautions += review.start_up(traces[name], labels, subject.series.source)
-        return replace(runs, labels=labels, traces=traces, constants=self._constants)
+                cautions += review.faults(runs, name, subject.series.source, [*variables, *needs])
+        return runs
 
     def _read(self, reading: Reading, execution: Execution, progress: Progress) -> None:
         rows = self._rows_to_read()

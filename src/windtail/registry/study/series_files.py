@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from windtail.core.data.channels import Span, clock, find, finite, read_table, span
+from windtail.core.data.channels import Span, find, finite, read_table, span, time_unit
 from windtail.core.data.digests import digests
 from windtail.core.data.series.reducer import Reduced, Reducer
 from windtail.core.data.series.review import listed, odd_ones
@@ -55,8 +55,7 @@ class Window:
     step: float | None = None
 
     def span(self, table: Table) -> Span:
-        timed = clock(table)
-        if self.step is None or (timed and timed[1]):
+        if self.step is None or time_unit(table):
             found = span(table, self.skip, self.until)
             if self.step and abs(found.step / self.step - 1) > _SAME_STEP:
                 raise StudyError(

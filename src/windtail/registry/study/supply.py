@@ -88,7 +88,9 @@ class Supply:
         with at("data"):
             # An input that only another question uses needs no column for this one.
             others = inputs.ancestry([n for other in self.questions for n in other.names])
-            data = self.data.runs(question, [*self._needs, *others], cautions)
+            # Beside a model, each question aims the new runs by these, so they serve them all.
+            needs = self.plan.names if self.simulation else self._needs
+            data = self.data.runs(question, [*needs, *others], cautions)
         with at("question"):
             question.expression.require(dict.fromkeys([*data.columns, *inputs]))
         if shadowed := [name for name in inputs.constants if name in data.columns]:

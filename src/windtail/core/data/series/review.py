@@ -1,12 +1,14 @@
 """Faults that show only when many runs are set side by side. The rules are our own."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 
 import numpy as np
 
+from windtail.core.data.runs import Runs
 from windtail.core.data.series.trace import Trace
 from windtail.core.errors import shorten
+from windtail.core.protocols import Array
 from windtail.core.results.cautions import Caution
 
 # Practical: a message names so many runs.
@@ -16,6 +18,20 @@ _LISTED = 5
 _PARTS, _TIMES = 20, 2.0
 # Tuned by judgement: the least such excess, in standard deviations: in all, and in one run.
 _LEAST_SUM, _LEAST_EXCESS = 2.5, 0.75
+# Tuned by judgement: a run is frozen over the first share of its length, and moving under the
+# second. It is held against so many others.
+_FROZEN, _MOVING, _NEIGHBOURS = 0.25, 0.005, 2
+# Practical: the most frozen runs that are looked into.
+_MOST_CHECKED = 2000
+
+
+def faults(runs: Runs, name: str, text: str, inputs: Collection[str]) -> Iterator[Caution]:
+    """Those of the series `name`, called `text`. The first of `inputs` tells neighbours."""
+    traces, labels = runs.traces[name], runs.labels or ()
+    x = next((runs.columns[key] for key in inputs if key in runs.columns), np.zeros(len(runs)))
+    yield from _copies(traces, labels, text)
+    yield from _frozen(traces, labels, text, x)
+    yield from _start_up(traces, labels, text)
 
 
 def listed(labels: Sequence[str]) -> str:
@@ -29,7 +45,7 @@ def odd_ones(values: Sequence[Hashable]) -> tuple[Hashable, list[int]]:
     return usual, [i for i, value in enumerate(values) if value != usual]
 
 
-def copies(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iterator[Caution]:
+def _copies(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iterator[Caution]:
     """Runs with the same series, unless that is constant."""
     alike = defaultdict(list)
     for trace, label in zip(traces, labels, strict=True):
@@ -44,7 +60,26 @@ def copies(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iterato
         yield Caution("identical-runs", message, True)
 
 
-def start_up(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iterator[Caution]:
+def _frozen(
+    traces: Sequence[Trace], labels: Sequence[str], name: str, x: Array
+) -> Iterator[Caution]:
+    """Runs that stand still to their end, while those that are nearest in `x` all move."""
+    shares, dead = np.array([trace.frozen for trace in traces]), []
+    for run in np.flatnonzero(shares > _FROZEN)[:_MOST_CHECKED].tolist():
+        others = np.delete(np.arange(len(x)), run)
+        nearest = others[np.argsort(np.abs(x[others] - x[run]), kind="stable")[:_NEIGHBOURS]]
+        if len(nearest) == _NEIGHBOURS and np.median(shares[nearest]) < _MOVING:
+            dead.append(labels[run])
+    if dead:
+        message = (
+            f"{shorten(name)} stands still for much of {listed(dead)}, but not in the runs beside "
+            "it. That looks like a dead sensor or a frozen simulation, and it was used. Leave it "
+            "out with `where`."
+        )
+        yield Caution("outlying-run", message, True)
+
+
+def _start_up(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iterator[Caution]:
     """Runs that begin with values beyond all their later ones, more than chance explains."""
     excess = np.array([_excess(trace) for trace in traces])
     totals, first = excess.sum(axis=0), excess[:, 0]
@@ -60,7 +95,7 @@ def start_up(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Itera
         yield Caution("start-up-transient", message, True)
 
 
-def _excess(trace: Trace) -> np.ndarray:
+def _excess(trace: Trace) -> Array:
     """By how much each part passes all the others, upward and downward, in their scatter."""
     excess = np.zeros(_PARTS)
     if len(trace.lows) < 2 * _PARTS:

@@ -30,6 +30,8 @@ class Trace:
     std: float
     upcrossings: int
     """Of its mean."""
+    frozen: float
+    """The share of the run, at its end, over which it does not change."""
     time: float
     """Of its largest value."""
     companions: Mapping[str, float]
@@ -41,7 +43,8 @@ class Trace:
 
 
 def trace_of(series: Array, start: float, step: float, companions: Mapping[str, float]) -> Trace:
-    above = series > series.mean()
+    above, differing = series > series.mean(), series[::-1] != series[-1]
+    last_change = len(series) - int(differing.argmax()) if differing.any() else 0
     return Trace(
         highs=_by_piece(np.maximum, series, _HIGHS),
         lows=_by_piece(np.minimum, series, _LOWS),
@@ -49,6 +52,7 @@ def trace_of(series: Array, start: float, step: float, companions: Mapping[str, 
         duration=step * (len(series) - 1),
         std=float(series.std()),
         upcrossings=int(np.count_nonzero(above[1:] > above[:-1])),
+        frozen=(len(series) - 1 - last_change) / len(series),
         time=start + step * int(series.argmax()),
         companions=companions,
     )

@@ -152,14 +152,17 @@ def hidden_spread(highs: Array, smoother: Smoother, X: Array) -> float:
     Measured runs differ in turbulence, whether or not that is an input. That moves the scatter of
     a run's first and last parts together, while its own gusts do not.
     """
-    part, scale = 2 * highs.shape[1] // 5, smoother(X)[1]
-    scatters = np.array(
-        [ends.astype(float).std(axis=1) for ends in (highs[:, :part], highs[:, -part:])]
-    )
-    logs = np.log(np.maximum(scatters, _LEAST_SCATTER * np.median(scatters) + 1e-300))
-    errors, priors = np.full(len(X), _LOG_ERROR), smoother.priors(0.0)[1]
-    products = np.prod([each - scale @ ridge(scale, each, errors, priors) for each in logs], axis=0)
-    evident = products.mean() > _EVIDENT * products.std() / np.sqrt(len(X))
+    part = 2 * highs.shape[1] // 5
+    scatters = np.array([x.astype(float).std(axis=1) for x in (highs[:, :part], highs[:, -part:])])
+    moving = scatters.min(axis=0) > _LEAST_SCATTER * np.quantile(scatters, 0.9)
+    if moving.sum() < 2:
+        return 0.0
+    # A loose trend, so that a jump in the scatter is not taken for a spread about it.
+    scale, priors = smoother(X[moving])[1], 10 * smoother.priors(0.0)[1]
+    errors, logs = np.full(len(scale), _LOG_ERROR), np.log(scatters[:, moving])
+    first, last = (each - scale @ ridge(scale, each, errors, priors) for each in logs)
+    products = first * last
+    evident = products.mean() > _EVIDENT * products.std() / np.sqrt(len(products))
     return float(np.sqrt(products.mean())) if evident else 0.0
 
 

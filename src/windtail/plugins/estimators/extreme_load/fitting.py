@@ -14,6 +14,7 @@ from windtail.numerics.stats.exceedance import exceedance_curve
 from windtail.plugins.estimators.extreme_load import peaks, review, rounds
 from windtail.plugins.estimators.extreme_load.rounds import Loads
 from windtail.plugins.estimators.extreme_load.severity import Severity
+from windtail.training.in_hand import check_units, warn_if_apart
 
 # Practical: a variant with less weight is left out of the details.
 _SHOWN_WEIGHT = 0.01
@@ -26,7 +27,12 @@ def from_maxima(context: Context, budget: int, most_rounds: int) -> Result:
     loads = None if data is None else rounds.read_rows(context, severity, data)
     if loads is None or context.evaluator is not None:
         sizes = rounds.round_sizes(budget, most_rounds, len(severity.features), len(data or ()))
-        loads = rounds.run_rounds(context, severity, integral, sizes, loads)
+        check_units(context)
+        in_hand, loads = (
+            len(loads.y) if loads else 0,
+            rounds.run_rounds(context, severity, integral, sizes, loads),
+        )
+        warn_if_apart(context, severity.split.part.source, loads.X, loads.y, in_hand)
     with context.progress("fitting the tail", None):
         fit = fit_load(loads.X, loads.y, loads.weights, design_effect=loads.design_effect)
         found = answer(integral, fit, loads.y.max(), context.rng("draws"))

@@ -74,6 +74,13 @@ class Fatigue:
             )
         if self.by or self.edges:
             Axis(context, self.by or first_input(context))
+        elif (data := context.plain_data) and not first_input(context):
+            for name in (name for name in context.inputs.variables if name in data.columns):
+                raise StudyError(
+                    f"{name} depends on {context.inputs.ancestry([name])[0]}, which is no column, "
+                    "so its bins have no probabilities of their own. Give its parameters fixed "
+                    "values, and compare a few"
+                )
         reliability.check_lasting(context, _asked(context))
         warn_of_a_record(context)
 

@@ -41,7 +41,7 @@ def lifetime(context: Context, runs: Runs, shared: Weighting, curve: Curve) -> L
     logs = log_damage_of_runs(curve, cycles, median_factor(context))
     top = _largest(context, runs, np.where(shared.bins >= 0, logs, -np.inf))
     damage = np.exp(np.minimum(logs - top, 0))
-    weights, trend = along_trend(context, runs, shared, damage)
+    weights, trend = along_trend(context, runs, shared, damage, curve.slope)
     rates, used = question.operating_fraction * weights / durations, shared.bins >= 0
     bins = np.unique(shared.bins[used], return_inverse=True)[1]
     ratios = ratio_interval(

@@ -6,15 +6,16 @@ That also takes the trend's share out of the scatter. On a grid of one input it 
 """
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import ndtr, softmax
 
 from windtail.core.context import Context
 from windtail.core.data.runs import Runs
 from windtail.core.protocols import Array, Values
 from windtail.numerics.extremes.within_runs.peaks import Smoother, ridge
-from windtail.numerics.stats.bins import bin_of, grid_of
+from windtail.numerics.stats.bins import bin_of, grid_of, nearest_weights
 from windtail.numerics.stats.normal import widened_normals
-from windtail.plugins.estimators.fatigue.weights import Weighting
+from windtail.numerics.stats.weights import kolmogorov_test
+from windtail.plugins.estimators.fatigue.weights import MISMATCH, Weighting
 
 # Tuned by judgement: the points that stand for the inputs, and how much they are spread out.
 _POINTS, _SPREAD = 2**13, 1.5
@@ -28,26 +29,34 @@ HARMLESS = 15.0
 # Tuned by judgement: a further input must be varied by so many standard deviations, and at most
 # this share of the damage may come from beyond the values that were run.
 _LEAST_VARIED, _MOST_BEYOND = 1.0, 0.3
+# Tuned by judgement: the error of the equivalent load that a grid may cause. Steps of 2 m/s cause
+# under half of this at a slope of 10.
+_GRID_ERROR = 0.02
+# Practical: the share of its bin that a run keeps, so that every run in a bin has some weight.
+_LEAST_WEIGHT = 1e-9
 
 
 def along_trend(
-    context: Context, runs: Runs, shared: Weighting, damage: Array
+    context: Context, runs: Runs, shared: Weighting, damage: Array, slope: float
 ) -> tuple[Array, Array]:
     """The runs' scaled weights, and the trend at each."""
     inputs, by, edges, used = context.inputs, shared.by, shared.edges, shared.bins >= 0
-    model = context.true_model
+    model, level = context.true_model, np.ones(len(runs))
     known = inputs.ancestry(model.takes) if model else inputs.variables
     names = [name for name in known if name in runs.columns]
     if by is None or edges is None or runs.weights is not None:
-        return shared.weights, np.ones(len(runs))
-    grid = grid_of(runs.columns[by][used])
+        return shared.weights, level
+    values, masses = _population(context, names)
+    bins, grid, weights = bin_of(values[by], edges), grid_of(runs.columns[by][used]), shared.weights
+    if context.plain_data:
+        weights = _by_cell(context, runs, shared, [n for n in names if n != by], values, masses)
+    if grid is not None:
+        on_grid = runs.columns[by][used], weights[used], damage[used]
+        _check_grid(context, by, grid, on_grid, (values[by], masses * (bins >= 0)), slope)
+        values[by] = grid[_nearest(grid, values[by])]
     if (grid is not None and names == [by]) or used.sum() < _RUNS_AN_INPUT * len(names):
         _check_varied(context, runs, names, by, None)
-        return shared.weights, np.ones(len(runs))
-    values, masses = _population(context, names)
-    bins = bin_of(values[by], edges)
-    if grid is not None:
-        values[by] = grid[np.abs(values[by][:, None] - grid).argmin(axis=1)]
+        return weights, level
     X, sites = (np.column_stack([each[name] for name in names]) for each in (runs.columns, values))
     smoother, logs = Smoother(X[used]), np.log(np.maximum(damage[used], np.exp(-HARMLESS)))
     errors = np.full(len(logs), _SCATTER)
@@ -55,13 +64,83 @@ def along_trend(
     own, everywhere = (
         np.exp(np.clip(smoother(x)[1] @ coefficients, -2 * HARMLESS, HARMLESS)) for x in (X, sites)
     )
-    true, sampled = (
-        _means(everywhere, masses, bins, edges),
-        _means(own, shared.weights, shared.bins, edges),
-    )
-    scales = np.where(np.isfinite(true / sampled), true / sampled, 1.0)
+    scales = _means(everywhere, masses, bins, edges) / _means(own, weights, shared.bins, edges)
     _check_varied(context, runs, names, by, (values, masses * everywhere * (bins >= 0)))
-    return shared.weights * scales[shared.bins], own
+    return weights * np.nan_to_num(scales, nan=1.0)[shared.bins], own
+
+
+def _by_cell(
+    context: Context,
+    runs: Runs,
+    shared: Weighting,
+    further: list[str],
+    values: Values,
+    masses: Array,
+) -> Array:
+    """Where further inputs were set, not drawn, a run stands for the values nearest its own."""
+    assert shared.by is not None and shared.edges is not None
+    weights, bins = shared.weights.copy(), bin_of(values[shared.by], shared.edges)
+    chosen = [name for name in further if not _was_drawn(context, runs, name)]
+    for k in np.intersect1d(shared.bins, bins[bins >= 0]) if chosen else ():
+        own, there = shared.bins == k, bins == k
+        X, points = (np.column_stack([each[n] for n in chosen]) for each in (runs.columns, values))
+        near = (
+            nearest_weights(X[own], points[there], masses[there])
+            + _LEAST_WEIGHT * masses[there].sum()
+        )
+        weights[own] = weights[own].sum() * near / near.sum()
+    return weights
+
+
+def _was_drawn(context: Context, runs: Runs, name: str) -> bool:
+    scores = _scores(context, runs, name)
+    return (
+        kolmogorov_test(ndtr(scores), np.ones(len(runs)))[1] > MISMATCH and grid_of(scores) is None
+    )
+
+
+def _scores(context: Context, runs: Runs, name: str) -> Array:
+    """The normal scores of an input's values, given those that it depends on."""
+    inputs = context.inputs
+    given = inputs.from_normal(np.zeros((len(runs), inputs.dimension)), given=runs.columns)
+    return np.clip(inputs.variables[name].given(given).to_normal(given[name]), -10, 10)
+
+
+def _nearest(grid: Array, x: Array) -> Array:
+    return np.searchsorted((grid[1:] + grid[:-1]) / 2, x)
+
+
+def _check_grid(
+    context: Context,
+    by: str,
+    grid: Array,
+    runs: tuple[Array, ...],
+    points: tuple[Array, Array],
+    slope: float,
+) -> None:
+    """Doubt settings so far apart that damage interpolated between them gives another load.
+
+    `runs` are their values of `by`, weights and damage; `points` stand for the input.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    (x, weights, damage), (values, masses) = runs, points
+    if len(grid) < 2:
+        return
+    sums, totals = (
+        np.bincount(_nearest(grid, x), w, len(grid)) for w in (weights * damage, weights)
+    )
+    logs = np.log(np.maximum(sums / totals, np.exp(-HARMLESS)))
+    curve, inside = PchipInterpolator(grid, logs), np.clip(values, grid[0], grid[-1])
+    between = np.minimum(curve(inside) + curve(inside, 1) * (values - inside), HARMLESS)
+    ratio = masses @ np.exp(between) / (masses @ np.exp(logs[_nearest(grid, values)]))
+    if abs(change := ratio ** (1 / slope) - 1) > _GRID_ERROR:
+        context.warn(
+            "range-not-covered",
+            f"The {len(grid)} values of {by} that were run are too far apart for each to stand for "
+            f"its bin: interpolating between them changes the equivalent load by {change:+.0%}. "
+            "Add runs between them.",
+        )
 
 
 def _population(context: Context, names: list[str]) -> tuple[Values, Array]:
@@ -84,10 +163,8 @@ def _check_varied(
 ) -> None:
     """`damage` holds points that stand for the inputs, and the trend's damage at each."""
     inputs = context.inputs
-    given = inputs.from_normal(np.zeros((len(runs), inputs.dimension)), given=runs.columns)
     for name in (name for name in names if name != by and context.plain_data):
-        variable = inputs.variables[name]
-        scores = np.clip(variable.given(given).to_normal(given[name]), -10, 10)
+        variable, scores = inputs.variables[name], _scores(context, runs, name)
         if damage is None or np.ptp(scores) < _LEAST_VARIED:
             finding = f"The runs are too few, or vary {name} too little, to show its effect"
         else:

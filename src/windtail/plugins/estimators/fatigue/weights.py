@@ -15,7 +15,7 @@ from windtail.numerics.stats.bins import bin_of, edges_about, grid_of
 from windtail.numerics.stats.weights import kolmogorov_test
 
 # Tuned by judgement: the p-value below which the runs are taken not to be drawn from the input.
-_MISMATCH = 0.01
+MISMATCH = 0.01
 # Tuned by judgement: a gap between settings is a missing one if it is so many times the usual gap,
 # and also this share of their range.
 _GAP, _GAP_SHARE = 1.75, 0.125
@@ -76,7 +76,7 @@ def _edges_for(context: Context, axis: Axis, x: Array) -> Array:
     if (grid := grid_of(x)) is None:
         reach = np.ptp(x) / (len(edges) - 1) / 2
         # Runs that were drawn from the distribution stand for its thin tails too.
-        drawn = kolmogorov_test(ndtr(axis.scores(x)), np.ones(len(x)))[1] > _MISMATCH
+        drawn = kolmogorov_test(ndtr(axis.scores(x)), np.ones(len(x)))[1] > MISMATCH
         edges[0] = low if drawn or edges[0] - reach <= low else edges[0]
         edges[-1] = high if drawn or edges[-1] + reach >= high else edges[-1]
     elif (gaps := np.diff(grid)).max() > max(_GAP * np.median(gaps), _GAP_SHARE * np.ptp(grid)):
