@@ -33,12 +33,15 @@ class Context:
     """One study as its parts see it. `replace` and `within` derive a context for a sub-task."""
 
     inputs: Inputs
+    """Has `dimension`, `from_normal(points)` and `to_normal(values)`."""
     question: Question
+    """Has `kind`, and the `probability` of a response question."""
     evaluator: Evaluator | None
     """Runs the model that is held: the true one or a fitted surrogate. None on plain data."""
     true_model: Evaluator | None
     """Runs the true model, and counts toward `model_calls`. None where `[data]` stands for it."""
     data: Runs | None
+    """The `columns`, `weights` and `time` of `[data]`."""
     sampler: Sampler
     streams: Streams
     host: Host
@@ -102,6 +105,7 @@ class Context:
         return self.streams.rng(*names)
 
     def create(self, kind: str, table: Any) -> Any:
+        """Another part, from its name or its table."""
         return self.host.create(kind, table)
 
     def estimate(self, table: Any) -> Result:
@@ -157,7 +161,7 @@ class Context:
         return values | outputs
 
     def response(self, values: Values) -> Array:
-        """`question.response`, with NaN dealt with as a failed run."""
+        """The response, or minus the margin, which fails at or above 0. NaN is a failed run."""
         response = self.question.response(values)
         if not np.isfinite(response).all():
             if self.question.limit_state is None:

@@ -245,6 +245,8 @@ class Table:
 
 @runtime_checkable
 class Reader(Protocol):
+    """Reads a file into a `Table`, or a dict of columns."""
+
     def read(self, path: Path) -> Table: ...
 
 

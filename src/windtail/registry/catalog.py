@@ -87,6 +87,7 @@ class Registry:
         return Builder(self, Path.cwd()).create(kind, {"use": name, **options})
 
     def names(self, kind: str) -> list[str]:
+        """The parts of a kind, such as "estimator"."""
         if kind not in KINDS:
             raise StudyError(unknown("kind of part", kind, KINDS))
         return sorted(self._claims[kind])

@@ -1,4 +1,12 @@
-"""Parts from their tables."""
+"""Parts from their tables.
+
+Any model may have these keys:
+
+output: the name of a result that is a plain array; "y" by default.
+vectorized: false calls it with one run at a time, as plain numbers.
+version: change it, and the store's earlier runs are not reused.
+depends: files or folders whose change does the same.
+"""
 
 import os
 import re

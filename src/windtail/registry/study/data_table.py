@@ -1,4 +1,13 @@
-"""The study's `[data]`: files through their readers, or tables in memory, to finished runs."""
+"""The study's `[data]`: files through their readers, or tables in memory, to finished runs.
+
+file: the table; beside `series`, the case table, whose column `file` names each run.
+table: from Python, a DataFrame or a dict of arrays in place of `file`.
+columns: the study's name for each header. A header that is already a name needs no entry.
+where: a condition on numbers, text or dates. Only the rows that meet it are used.
+weight: the column of the rows' weights, which are scaled to a mean of one.
+time: a record's column of dates or times, or the columns of their parts. Rows are sorted by it.
+use: the reader; by default the one named as the file's suffix, or else "csv".
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress

@@ -1,4 +1,11 @@
-"""The study's `[model]` and `[execution]`, and the store of its runs."""
+"""The study's `[model]` and `[execution]`, and the store of its runs.
+
+executor: how runs are made: "serial" by default, or "processes" if `workers` is above 1.
+workers: how many runs to make at once.
+store: the file in which runs are saved, and from which a study resumes.
+on_failure: "error", the default, stops at a failed run. "bound" goes on, and is doubtful.
+keep_runs: the most runs that `Result.runs` keeps; 100,000 by default.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

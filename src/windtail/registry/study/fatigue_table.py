@@ -1,4 +1,16 @@
-"""A `[question]` about fatigue, with its S-N curve."""
+"""A `[question]` about fatigue, with its S-N curve.
+
+fatigue: the series. Constants and lasting inputs may multiply or divide it.
+slope: that of the equivalent load; by default the curve's. In `sn_curve`, the curve's own.
+cycles: the equivalent cycles in the `period`; by default one a second.
+damage_limit: the damage at failure, which may be an expression in inputs. It gives pf and beta.
+sn_curve: a table of `slope` and the keys below. It gives `details.damage`, Miner's sum.
+log_k: a range S is borne 10^`log_k` / S^`slope` times. It may be an expression in inputs.
+second_slope: the slope below a knee.
+knee_range: the range at the knee. An uncertain `log_k` needs this form.
+knee_cycles: in its place, the cycles at the knee.
+ultimate: for Goodman's correction, S / (1 - abs(mean) / `ultimate`), also of the equivalent load.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any

@@ -1,4 +1,13 @@
-"""The study's `[inputs]` and `[correlation]`."""
+"""The study's `[inputs]` and `[correlation]`.
+
+dist: the input's distribution. Keys other than these are its parameters.
+low: truncates it from below. A discrete value that equals a bound is kept.
+high: truncates it from above.
+lasting: true if it keeps its value through a `period`, as a strength does.
+epistemic: true if it is a parameter that is merely not well known. It lasts too.
+pairs: in `[correlation]`, Pearson correlations between inputs whose parameters are fixed. They are
+  reached through a normal copula (Nataf), and one that cannot be reached is refused.
+"""
 
 from __future__ import annotations
 

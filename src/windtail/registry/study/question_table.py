@@ -1,4 +1,18 @@
-"""The study's `[question]`, and whether its time fits the processes among the inputs."""
+"""The study's `[question]`, and whether its time fits the processes among the inputs.
+
+failure: a condition such as "load > strength", which `or` and `and` join. It gives pf and beta.
+period: the duration that pf is for, made of blocks; for fatigue, the life.
+horizon: in its place, the time over which processes run: up to 100,000 steps, or a duration that is
+  a whole number of their `step`. It takes no `operating_fraction`.
+response: an expression such as "-flap". It gives the level that is exceeded.
+probability: that of exceeding the level in one block.
+return_period: in its place, a duration. The probability is `block` over it.
+block: the duration that one run or row stands for. A series, or a record's `time`, gives its own.
+operating_fraction: the share of the time for which the inputs hold; 1 by default.
+name: its row in the table of answers.
+unit: that of the answer; by default the channel's.
+estimator: its own, in place of the study's.
+"""
 
 import ast
 import math

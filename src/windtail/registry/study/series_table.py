@@ -1,4 +1,10 @@
-"""The keys of `[data]` that give time series, and which run is which row of its case table."""
+"""The keys of `[data]` that give time series, and which run is which row of its case table.
+
+series: a pattern, or a list of patterns or files, with one file a run.
+skip: the time, on the file's own clock, at which the start-up is over.
+until: a time that every run must reach.
+step: the seconds between values, for series with no time of their own.
+"""
 
 import glob
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,18 @@
-"""A study as it was written, and the changes that `--set` and `[[compare]]` make to it."""
+"""A study as it was written, and the changes that `--set` and `[[compare]]` make to it.
+
+seed: a whole number, 0 by default. The same study and seed give the same numbers.
+inputs: what is uncertain, and constants.
+correlation: which inputs vary together.
+model: the simulator. Without it or `[data]`, the question names only inputs.
+data: finished runs or a record. Beside `[model]`, the runs to start from.
+channels: names for the channels of time series, and formulas in them.
+question: what is asked. Write `[[question]]` for each of several.
+surrogate: a quick stand-in for the model, which the study trains.
+sampler: how points are drawn; "random" by default.
+estimator: the method; "auto" by default.
+execution: workers, the store of runs, and failed runs.
+compare: variants for `windtail compare`, each a `[[compare]]` with a `name` or a `sweep`.
+"""
 
 import codecs
 import os

@@ -48,6 +48,10 @@ def threshold_study(
     Each repeat runs the true model at `samples` new points, and fits every threshold to those same
     runs. The study's own estimator and surrogate are set aside. `reference` is the true beta or
     level; where the model is an expression it can be left to Monte Carlo.
+
+    The record is plain JSON. It has `best_quantile`, and in `thresholds` each `quantile`'s `bias`,
+    `std`, `rmse` (beta capped at 8), `rmse_finite`, `share_infinite` and `share_unfitted`. Its
+    `response` has `r2` (of a plane in the inputs), `cov` and `skewness`.
     """
     repeats, reference = _REPEATS.check(repeats), _REFERENCE.check(reference)
     if not (quantiles := _QUANTILES.check(quantiles)):

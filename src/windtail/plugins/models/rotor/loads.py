@@ -21,7 +21,9 @@ class RotorLoads:
     """A 5 MW turbine's ten-minute extremes `flap` and `tip`, from wind `u`. Not for certification.
 
     It is a reduced model, for learning and for testing methods. `flap_series` and `tip_series` are
-    the time series of which those are the largest values.
+    the time series of which those are the largest values. They are one blade's flapwise root moment
+    in kNm and in-plane tip deflection in m, and `power` is the mean in kW. `u` is up to 40 m/s.
+    Further inputs are its standard deviation `sigma` (that of IEC class B) and `shear` (0.2).
     """
 
     series = ("flap_series", "tip_series")

@@ -21,6 +21,11 @@ _BLOCK = 1024
 class RotorPower:
     """A steady rotor: `power`, `thrust`, `torque` and root `moment`, from inputs `u` and `rpm`.
 
+    Those are in kW (aerodynamic), kN and kNm, and the moment is one blade's, out of the plane.
+    Further inputs are `pitch` (degrees toward feather, 0), `density` (1.225), `cut_in` (0), and
+    `lift_factor` and `drag_factor` (1). These change the blade: `root` and `radius`, its ends in m;
+    `root_chord` and `tip_chord`, with a linear change between; and `twist`, its largest in degrees.
+
     blade: a table of radius, chord, twist and airfoil, or an AeroDyn file; by default the Risø
         100 kW blade.
     polars: the folder of the blade's polar files, a list of them, or one for all stations; by

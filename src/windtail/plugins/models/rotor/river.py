@@ -62,6 +62,11 @@ def spread(field: Array, stations: int) -> Array:
 class RiverBlade:
     """A river turbine's blade: its root `stress` and moments, from the input `velocity`.
 
+    The stress is in MPa, and `flap`, `edge`, `gravity` and their resultant `moment` in kNm. One
+    velocity a run is the hub's, in m/s. A field is what the blade meets, at even steps from root to
+    tip. Further inputs are `fluctuation` (added at every station, 0), `rpm` (65.03), `pitch` (5),
+    `density` (1000), `blade_density` (7850), and `root_diameter` (0.04) and `root_bore` (0) in m.
+
     blade: a table of radius, chord, twist and airfoil, or an AeroDyn file; by default a steel
         blade of 1 m radius.
     polars: the folder of the blade's polar files, a list of them, or one for all stations; by
