@@ -3,11 +3,11 @@ BIN := .venv/bin
 READY := .venv/.ready
 EXAMPLES := src/windtail/examples
 
-.PHONY: demo test lint typed bench
+.PHONY: demo test lint typed docs bench
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,docs]"
 	touch $@
 
 demo: $(READY)
@@ -30,6 +30,9 @@ lint: $(READY)
 
 typed: $(READY)
 	$(BIN)/python .ci/typed.py
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

@@ -12,7 +12,7 @@ import pytest
 import windtail as wt
 from windtail.registry.workflows.pipeline import Pipeline
 
-MANUAL = Path(__file__).parents[3] / "docs" / "how-to" / "simulator.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "how-to" / "openfast.md"
 TURBSIM = """
 import random, struct, sys
 seed, u, ti = map(float, open(sys.argv[1]).read().split())
@@ -40,7 +40,7 @@ if len(rows) < len(wind):
 
 def set_up(folder):
     """The manual's study, its deck, and the two programs beside it."""
-    recipe = MANUAL.read_text(encoding="utf-8").partition("## TurbSim and OpenFAST")[2]
+    recipe = MANUAL.read_text(encoding="utf-8")
     files = {
         "study.toml": re.search(r"```toml\n(.*?)```", recipe, re.S)[1],
         "turbine/wind.inp": "{{seed}} {{u}} {{ti}}",
