@@ -9,7 +9,7 @@ import pytest
 import windtail as wt
 from windtail.core.errors import StudyError
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_table import build_runs
+from windtail.registry.study.data_table import read_sources, runs_from
 
 DAYS = pd.date_range("2020-01-01", periods=3)
 SECONDS = [1_577_836_800 + 86_400 * day for day in range(3)]
@@ -19,7 +19,9 @@ SECONDS = [1_577_836_800 + 86_400 * day for day in range(3)]
 def build(tmp_path, registry):
     def build(table, **keys):
         cautions = []
-        runs = build_runs({"table": table, **keys}, ["y"], Builder(registry, tmp_path), cautions)
+        runs = runs_from(
+            read_sources({"table": table, **keys}, Builder(registry, tmp_path)), ["y"], cautions
+        )
         return runs, cautions
 
     return build

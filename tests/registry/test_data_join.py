@@ -2,7 +2,7 @@ import pytest
 
 from windtail.core.errors import StudyError
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_table import build_runs
+from windtail.registry.study.data_table import read_sources, runs_from
 
 
 @pytest.fixture
@@ -14,7 +14,9 @@ def build(tmp_path, registry):
             if isinstance(text, str):
                 (tmp_path / f"{name}.csv").write_text(text.replace(" ", "\n") + "\n")
             section.append({"file": f"{name}.csv"} if isinstance(text, str) else {"table": text})
-        runs = build_runs(section, ["u", "m", "k"], Builder(registry, tmp_path), cautions)
+        runs = runs_from(
+            read_sources(section, Builder(registry, tmp_path)), ["u", "m", "k"], cautions
+        )
         return {name: values.tolist() for name, values in runs.columns.items()}, cautions
 
     return build

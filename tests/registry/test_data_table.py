@@ -5,7 +5,7 @@ import pytest
 import windtail as wt
 from windtail.core.errors import StudyError
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_table import build_runs
+from windtail.registry.study.data_table import read_sources, runs_from
 
 RUNS = "case,Wind [m/s],load,w,spare\na,4,10,1,1\nb,6,20,1,\nc,8,30,2,3\nd,10,40,4,x\n"
 
@@ -16,7 +16,9 @@ def build(tmp_path, registry):
         (tmp_path / "runs.dat").write_text(text)
         cautions = []
         section = {"file": "runs.dat", **keys}
-        return build_runs(section, wanted, Builder(registry, tmp_path), cautions, inputs), cautions
+        return runs_from(
+            read_sources(section, Builder(registry, tmp_path)), wanted, cautions, inputs
+        ), cautions
 
     return build
 

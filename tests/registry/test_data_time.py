@@ -3,7 +3,7 @@ import pytest
 
 from windtail.core.errors import StudyError
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_table import build_runs
+from windtail.registry.study.data_table import read_sources, runs_from
 
 STAMPS = pd.date_range("1999-01-01 00:10", periods=60, freq="7D") + pd.to_timedelta(
     [97 * row % 1440 for row in range(60)], "min"
@@ -16,7 +16,7 @@ def build(tmp_path, registry):
         text = f"{header},y\n" + "".join(f"{row},{i}\n" for i, row in enumerate(rows))
         (tmp_path / "a.csv").write_text(text)
         section, cautions = {"file": "a.csv", "time": header.split(","), **keys}, []
-        runs = build_runs(section, ["y"], Builder(registry, tmp_path), cautions)
+        runs = runs_from(read_sources(section, Builder(registry, tmp_path)), ["y"], cautions)
         return pd.to_datetime(runs.time, unit="s"), " ".join(c.message for c in cautions)
 
     return build
@@ -66,7 +66,7 @@ def test_a_time_of_day_in_a_dataframe(tmp_path, registry):
     for clock in (STAMPS.time, STAMPS - STAMPS.normalize()):
         table = pd.DataFrame({"at": clock, "y": 1.0, "on": STAMPS.date})
         section = {"table": table, "time": ["on", "at"]}
-        runs = build_runs(section, ["y"], Builder(registry, tmp_path), [])
+        runs = runs_from(read_sources(section, Builder(registry, tmp_path)), ["y"], [])
         assert list(pd.to_datetime(runs.time, unit="s")) == list(STAMPS)
 
 

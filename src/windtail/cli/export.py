@@ -15,7 +15,7 @@ from windtail.core.execution.attempts import MARKS
 from windtail.core.execution.store_file import Record, StoreFile
 from windtail.core.protocols import TIME_STEP
 from windtail.core.results.run_table import free_name
-from windtail.report.table import SUFFIXES, write_rows
+from windtail.report.table import SUFFIXES, first_rows, write_rows
 
 # Practical: the rows and the columns of a worksheet.
 _SHEET = 1_048_576, 16_384
@@ -87,16 +87,7 @@ def _check_output(path: Path) -> None:
 
 def _is_an_export(path: Path) -> bool:
     """Whether its first column is ours, so that it may be replaced."""
-    try:
-        if path.suffix.lower() == ".xlsx":
-            import openpyxl
-
-            with closing(openpyxl.load_workbook(path, read_only=True)) as book:
-                (head,), (first,) = book.active.iter_rows(max_row=2, max_col=1, values_only=True)
-                alone = len(book.sheetnames) == 1
-        else:
-            with path.open(encoding="utf-8-sig") as file:
-                (head, first), alone = (file.readline().split(",")[0] for _ in range(2)), True
-        return alone and head.rstrip("_") == "model" and bool(_IDENTITY.fullmatch(first))
-    except Exception:  # Whatever cannot be read is not ours.
-        return False
+    match first_rows(path, 2):
+        case [[str(head), *_], [str(first), *_]]:
+            return head.rstrip("_") == "model" and bool(_IDENTITY.fullmatch(first))
+    return False

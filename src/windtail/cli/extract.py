@@ -14,7 +14,7 @@ from windtail.cli.text import printable
 from windtail.core.data.channels import find, read_table, series, statistic
 from windtail.core.data.file_names import one_for_each_run
 from windtail.core.data.lengths import Extent, digest, extent, have_a_usual_length
-from windtail.core.errors import StudyError, at
+from windtail.core.errors import StudyError, at, listed
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Builder
 from windtail.report.table import as_text
@@ -70,8 +70,8 @@ def extract(
     _check_lengths(extents)
     for paths in (paths for paths in alike.values() if len(paths) > 1):
         _warn(
-            f"these channels are the same, step by step, in {_listed([*map(str, paths)])}. If "
-            "their seeds differ, they may all have read one stale wind file"
+            f"these channels are the same, step by step, in {listed([*map(str, paths)], _LISTED)}. "
+            "If their seeds differ, they may all have read one stale wind file"
         )
     return text.getvalue()
 
@@ -81,7 +81,7 @@ def _check_lengths(extents: Mapping[Path, Extent]) -> None:
     whole = max((float(own.length) for own in extents.values()), default=0)
     short = {path: own.length for path, own in extents.items() if own.short_of(whole)}
     if short:
-        named = _listed([f"{path} ({length:g} s)" for path, length in short.items()])
+        named = listed([f"{path} ({length:g} s)" for path, length in short.items()], _LISTED)
         message = (
             f"shorter than the longest run, which has {whole:g} s after --skip: {named}. If they "
             "were cut short, run them again or leave them out; if not, give --until, the time "
@@ -90,11 +90,6 @@ def _check_lengths(extents: Mapping[Path, Extent]) -> None:
         if have_a_usual_length(np.array([path in short for path in extents])):
             raise StudyError(message)
         _warn(message)
-
-
-def _listed(files: list[str]) -> str:
-    more = f" and {len(files) - _LISTED:,} more" if len(files) > _LISTED else ""
-    return ", ".join(files[:_LISTED]) + more
 
 
 def _warn(message: str) -> None:

@@ -1,6 +1,6 @@
 """The errors that a user can cause, and the pieces their messages share."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
@@ -103,6 +103,12 @@ def check_keys(table: Iterable[str], known: Iterable[str], what: str = "key") ->
 def shorten(value: object, width: int = 80) -> str:
     text = repr(value)
     return text if len(text) <= width else f"{text[: width - 3]}..."
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def show_run(values: Mapping[str, Any], row: int) -> str:

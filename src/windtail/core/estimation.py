@@ -29,10 +29,6 @@ _WIDEST_RATIO, _WIDEST_BETA = 10, 0.5
 _ORDINARY, _WIDEST_RISES = 0.9, 3
 # Derived: a run this much longer or shorter than its block changes a probability by no more.
 _SAME_LENGTH = 0.02
-NEEDS_A_PROBABILITY = (
-    "a response needs either a probability or a return_period, unless its estimator is "
-    '"characteristic"'
-)
 
 
 def takes(estimator: Estimator) -> Takes:
@@ -52,7 +48,10 @@ def admit(estimator: Estimator, context: Context) -> None:
     """Refuse a study that the estimator cannot answer. No model is called."""
     able = takes(estimator)
     if context.question.kind == "characteristic" and "characteristic" not in able.questions:
-        raise StudyError(NEEDS_A_PROBABILITY)
+        raise StudyError(
+            "a response needs either a probability or a return_period, unless its estimator is "
+            '"characteristic"'
+        )
     if context.question.kind not in able.questions:
         answers = "; ".join(KINDS.get(kind, kind) for kind in able.questions)
         raise StudyError(f"it cannot give {KINDS[context.question.kind]}. It gives: {answers}")

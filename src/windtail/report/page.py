@@ -34,10 +34,8 @@ _COVERS = {
 def write_report(result: Result | Mapping[str, Result], path: str | os.PathLike[str]) -> None:
     """Write the HTML report of one result, or of a dict of them from `run_all` or `compare`."""
     results = several.by_name(result, "write_report")
-    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (
-        ".html",
-        ".htm",
-    ):
+    suffix = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ""
+    if suffix not in (".html", ".htm"):
         raise StudyError(f"write_report takes a path that ends in .html, not {shorten(path)}")
     save(page(results), Path(path).expanduser())
 

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -37,16 +38,21 @@ def write_rows(rows: Iterable[Sequence[Any]], path: Path, sheet: str) -> None:
 
 def is_a_table_of_results(path: Path) -> bool:
     """Whether a file is one that `write_table` wrote, and so may be replaced."""
+    return [tuple(row[:4]) for row in first_rows(path, 1)] == [_HEADER[:4]]
+
+
+def first_rows(path: Path, count: int) -> list[Sequence[Any]]:
+    """Those of a file that `write_rows` may have written; none of any other."""
     try:
         if path.suffix.lower() == ".xlsx":
             import openpyxl
 
             with closing(openpyxl.load_workbook(path, read_only=True)) as book:
-                return len(book.sheetnames) == 1 and next(book.active.values)[:4] == _HEADER[:4]
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            return file.readline(1000).startswith(",".join(_HEADER[:4]))
+                return list(islice(book.active.values, count)) if len(book.sheetnames) == 1 else []
+        with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+            return list(islice(csv.reader(file), count))
     except Exception:  # Whatever cannot be read is not ours.
-        return False
+        return []
 
 
 def as_text(cell: str) -> str:

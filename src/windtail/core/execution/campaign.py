@@ -1,4 +1,4 @@
-"""The runs that a study's questions share. `training/campaign.py` places them."""
+"""The runs that a study's questions share. `training/placer.py` places them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

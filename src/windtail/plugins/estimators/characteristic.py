@@ -101,8 +101,7 @@ class Characteristic:
             for k, rows in members.items()
         ]
         run = int(members[worst][loads[members[worst]].argmax()])
-        sign = -1.0 if any(name.startswith("smallest") for name in question.series) else 1.0
-        details |= describe.governing(runs, run, question.series, sign)
+        details |= describe.governing(runs, run, question.series)
         details["governing"] |= {"bin": edges[worst : worst + 2], "value": loads[run]}
         details |= describe.extremes(question.expression.source, loads, by, runs)
         sizes = [len(rows) for rows in members.values()]

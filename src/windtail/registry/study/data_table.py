@@ -61,18 +61,6 @@ _SERIAL_DAYS = (18_264, 73_051)
 _YEAR_OR_DAY_CODE = 99
 
 
-def build_runs(
-    section: Any,
-    wanted: Collection[str],
-    builder: Builder,
-    cautions: list[Caution],
-    inputs: Collection[str] = (),
-    required: Collection[str] = (),
-) -> Runs:
-    """The runs in `[data]`: `read_sources`, and then `runs_from`."""
-    return runs_from(read_sources(section, builder), wanted, cautions, inputs, required)
-
-
 def read_sources(section: Any, builder: Builder) -> list[Source]:
     """The tables of `[data]`, aligned: a row of one is the same run as that row of the others."""
     tables = section if isinstance(section, list | tuple) else [section]

@@ -9,7 +9,7 @@ import numpy as np
 from windtail.core.data.runs import Runs
 from windtail.core.data.series import review
 from windtail.core.data.series.reducer import Reducer
-from windtail.core.errors import StudyError
+from windtail.core.errors import StudyError, listed
 from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Closing, Progress, Table, Values, has
 from windtail.core.question.expression import Expression
@@ -206,6 +206,4 @@ def _notes(reads: Sequence[Read], labels: Sequence[str]) -> list[Caution]:
     for read, label in zip(reads, labels, strict=True):
         for note in read.notes:
             files.setdefault(note, []).append(label)
-    return [
-        Caution("data-read", f"{review.listed(own)}: {note}", False) for note, own in files.items()
-    ]
+    return [Caution("data-read", f"{listed(own)}: {note}", False) for note, own in files.items()]

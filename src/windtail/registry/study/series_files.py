@@ -1,5 +1,6 @@
 """Reading runs one at a time, wherever the executor puts the work, and keeping little of each."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,10 +10,9 @@ import numpy as np
 from windtail.core.data.channels import Span, find, finite, read_table, span, time_unit
 from windtail.core.data.digests import digests
 from windtail.core.data.series.reducer import Reduced, Reducer
-from windtail.core.data.series.review import listed, odd_ones
 from windtail.core.data.series.units import same_unit
 from windtail.core.data.tables.record import RecordColumns
-from windtail.core.errors import RunError, StudyError, blaming
+from windtail.core.errors import RunError, StudyError, blaming, listed
 from windtail.core.protocols import Array, Executor, Progress, Reader, Table, Values
 
 # Practical: the most files in one task, and the fewest tasks that many files are cut into.
@@ -178,12 +178,13 @@ def faults_among(reads: Sequence[Read]) -> dict[int, str]:
     sound = [i for i in range(len(reads)) if i not in faults]
     for name in reads[sound[0]].units if sound else ():
         units = [reads[i].units.get(name, "") for i in sound]
-        usual, odd = odd_ones(units)
-        for j in (j for j in odd if not same_unit(units[j], str(usual))):
-            faults[sound[j]] = (
-                f"it has {units[j] or 'no unit'!r} for channel {name!r}, while the other runs have "
-                f"{usual or 'none'!r}"
-            )
+        [(usual, _)] = Counter(units).most_common(1)
+        for i, unit in zip(sound, units, strict=True):
+            if not same_unit(unit, usual):
+                faults[i] = (
+                    f"it has {unit or 'no unit'!r} for channel {name!r}, while the other runs have "
+                    f"{usual or 'none'!r}"
+                )
     return dict(sorted(faults.items()))
 
 

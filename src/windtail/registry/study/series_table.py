@@ -15,11 +15,10 @@ import numpy as np
 from pydantic import Field
 
 from windtail.core.data.file_names import match_files, one_for_each_run
-from windtail.core.data.series.review import listed
 from windtail.core.data.tables.cells import unit_in
 from windtail.core.data.tables.columns import Spelling
 from windtail.core.data.tables.frames import frame_table
-from windtail.core.errors import StudyError, at, shorten
+from windtail.core.errors import StudyError, at, listed, shorten
 from windtail.core.options import Option, Options, checked
 from windtail.core.paths import within
 from windtail.core.protocols import Array, Reader, Table

@@ -66,9 +66,8 @@ class Supply:
     @property
     def length(self) -> float | None:
         """That of a run's series, where it is known."""
-        return next(
-            (part.length for part in (self.data, self.simulation) if part and part.length), None
-        )
+        lengths = (part.length for part in (self.data, self.simulation) if part)
+        return next(filter(None, lengths), None)
 
     def make_trial(self, seed: int) -> bool:
         """Run the model once, if the questions cannot be completed without. True if it was."""
@@ -105,11 +104,10 @@ class Supply:
         if (outputs := self.simulation.model.outputs) is not None:
             with at("question"):
                 known = [*outputs, *self._inputs, *self._formulas.channels]
-                for name in question.expression.leaves:
-                    if name not in known:
-                        (Expression(name) if question.series else question.expression).require(
-                            known
-                        )
+                if unknown := [n for n in question.expression.leaves if n not in known]:
+                    # A question on series was rewritten, and the message must not quote that.
+                    shown = Expression(unknown[0]) if question.series else question.expression
+                    shown.require(known)
         return self.simulation.evaluator(self.plan, block)
 
     @contextmanager

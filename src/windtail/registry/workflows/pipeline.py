@@ -13,7 +13,7 @@ from typing import Any
 from windtail.core.context import Context, silent
 from windtail.core.data.runs import Runs
 from windtail.core.data.seeds import with_dependence
-from windtail.core.data.series.units import unit_of
+from windtail.core.data.series.units import formula_unit
 from windtail.core.errors import StudyError, at, blaming
 from windtail.core.estimation import (
     admit,
@@ -138,11 +138,8 @@ class Pipeline:
         self.builder, self.seed, self.supply = setup.builder, setup.seed, setup.supply
         self._files = setup.files(number)
         inputs, question, parts = setup.inputs, self.supply.questions[number], setup.parts[number]
-        self._sampler, self.estimator, self._surrogate = (
-            parts.sampler,
-            parts.estimator,
-            parts.surrogate,
-        )
+        self._sampler, self.estimator = parts.sampler, parts.estimator
+        self._surrogate = parts.surrogate
         self._cautions = [Caution("plugin-problem", f"{p}.", False) for p in registry.problems]
         self._cautions += input_cautions(inputs, question)
         model, data = self._model_and_data(inputs, question)
@@ -269,7 +266,7 @@ class Pipeline:
             units = data.units if data else model.units if model else {}
             if question.limit_state and len(question.series) == 1:
                 return units.get(question.series[0], "")
-            return unit_of(question.expression.tree, units)
+            return formula_unit(question.expression.tree, units)
         return ""
 
     def _training(self, built: Built) -> Any:

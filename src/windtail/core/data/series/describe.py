@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from windtail.core.data.runs import Runs
+from windtail.core.data.series.reducer import Subject
 from windtail.core.protocols import Array
 
 # Practical: the most runs that a plot of their extremes shows, besides the largest.
@@ -19,25 +20,22 @@ def extremes(name: str, loads: Array, by: str | None, runs: Runs) -> dict[str, A
     return {"extremes": {"name": name, "by": by or "run", "x": x[shown], "load": loads[shown]}}
 
 
-def governing(runs: Runs, run: int, series: Sequence[str], sign: float = 1.0) -> dict[str, Any]:
-    """A run's name and, if the question is about one series, its worst instant and its trace.
-
-    `sign` turns the trace back the way that the study wrote it.
-    """
+def governing(runs: Runs, run: int, series: Sequence[str]) -> dict[str, Any]:
+    """A run's name and, if the question is about one series, its worst instant and its trace."""
     labels = runs.labels or [
         f"row {row + 1}" for row in (range(len(runs)) if runs.rows is None else runs.rows)
     ]
     if len(series) != 1:
         return {"governing": {"file": labels[run], "time": None}}
-    trace = runs.traces[series[0]][run]
+    subject, trace = Subject.named(series[0]), runs.traces[series[0]][run]
     lows = trace.lows.astype(float)
     starts = np.arange(len(lows)) * len(trace.highs) // len(lows)
     highs = np.maximum.reduceat(trace.highs, starts).astype(float)
     drawn = {
-        "name": series[0].partition("(")[2][:-1],
+        "name": subject.series.source,
         "time": trace.start + trace.duration * (np.arange(len(lows)) + 0.5) / len(lows),
-        "worst": sign * highs,
-        "mildest": sign * lows,
+        "worst": subject.sign * highs,  # Turned back the way that the study wrote it.
+        "mildest": subject.sign * lows,
     }
     return {
         # The rounding is of the sum that gave the time: 422.70000000000005 is 422.7.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from windtail.core.data.series.units import unit_of
+from windtail.core.data.series.units import formula_unit
 from windtail.core.errors import StudyError, at, shorten
 from windtail.core.protocols import Array
 from windtail.core.question.expression import Expression, check_name
@@ -88,7 +88,7 @@ class Formulas:
         for name, channel in self.channels.items():
             if channel.formula and channel.text not in units:
                 with at(f"channels.{name}"):
-                    units[name] = unit_of(channel.formula.tree, units)
+                    units[name] = formula_unit(channel.formula.tree, units)
             else:
                 units[name] = units.get(channel.text, "")
         return units

@@ -7,7 +7,7 @@ import numpy as np
 
 from windtail.core.data.series.formulas import Formulas
 from windtail.core.data.series.trace import Trace, kept_cycles, trace_of
-from windtail.core.data.series.units import unit_of
+from windtail.core.data.series.units import formula_unit
 from windtail.core.errors import StudyError, shorten
 from windtail.core.protocols import Array, Values
 from windtail.core.question.expression import Expression
@@ -31,6 +31,12 @@ class Subject:
         """That of its worst value in a run."""
         extreme = "largest" if self.sign > 0 else "smallest"
         return Expression(f"{extreme}({self.series.source})").names[0]
+
+    @classmethod
+    def named(cls, name: str) -> "Subject":
+        """The reverse of `name`."""
+        extreme, _, rest = name.partition("(")
+        return cls(Expression(rest.removesuffix(")")), 1 if extreme == "largest" else -1)
 
 
 @dataclass(frozen=True)
@@ -87,7 +93,7 @@ class Reducer:
     def units(self, own: Mapping[str, str]) -> dict[str, str]:
         """Of the channels and the quantities, given the run's `own`."""
         units = self.formulas.units(own)
-        return units | {name: unit_of(q.tree, units) for name, q in self.quantities.items()}
+        return units | {name: formula_unit(q.tree, units) for name, q in self.quantities.items()}
 
 
 def _require_finite(subject: Subject, series: Array, start: float, step: float) -> None:

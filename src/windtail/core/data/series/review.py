@@ -1,18 +1,16 @@
 """Faults that show only when many runs are set side by side. The rules are our own."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from windtail.core.data.runs import Runs
 from windtail.core.data.series.trace import Trace
-from windtail.core.errors import shorten
+from windtail.core.errors import listed, shorten
 from windtail.core.protocols import Array
 from windtail.core.results.cautions import Caution
 
-# Practical: a message names so many runs.
-_LISTED = 5
 # Tuned by judgement: a run is cut into so many parts. Its start is in doubt if, over all runs, the
 # first part passes the others' extremes by so many times as much as any other part does.
 _PARTS, _TIMES = 20, 2.0
@@ -32,17 +30,6 @@ def faults(runs: Runs, name: str, text: str, inputs: Collection[str]) -> Iterato
     yield from _copies(traces, labels, text)
     yield from _frozen(traces, labels, text, x)
     yield from _start_up(traces, labels, text)
-
-
-def listed(labels: Sequence[str]) -> str:
-    more = f" and {len(labels) - _LISTED:,} more" if len(labels) > _LISTED else ""
-    return ", ".join(labels[:_LISTED]) + more
-
-
-def odd_ones(values: Sequence[Hashable]) -> tuple[Hashable, list[int]]:
-    """The commonest value, and the places of the others."""
-    usual = Counter(values).most_common(1)[0][0]
-    return usual, [i for i, value in enumerate(values) if value != usual]
 
 
 def _copies(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iterator[Caution]:

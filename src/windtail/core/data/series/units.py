@@ -9,7 +9,7 @@ from windtail.core.errors import StudyError, shorten
 _KEEPING = ("abs", "min", "max", "hypot", "mean", "std", "largest", "smallest")
 
 
-def unit_of(node: ast.expr, units: Mapping[str, str]) -> str:
+def formula_unit(node: ast.expr, units: Mapping[str, str]) -> str:
     """Empty for a product or a quotient, since a factor such as 0.001 may be a change of unit."""
     match node:
         case ast.Call() if ast.unparse(node) in units:
@@ -17,9 +17,9 @@ def unit_of(node: ast.expr, units: Mapping[str, str]) -> str:
         case ast.Name(id=name):
             return units.get(name, "")
         case ast.UnaryOp(operand=operand):
-            return unit_of(operand, units)
+            return formula_unit(operand, units)
         case ast.Call(ast.Name("equivalent_load"), [series, *_]):
-            return unit_of(series, units)
+            return formula_unit(series, units)
         case ast.Call(ast.Name("where"), [_, *terms]):
             return _common(node, terms, units)
         case ast.Call(ast.Name(name), terms) if name in _KEEPING:
@@ -37,7 +37,7 @@ def same_unit(one: str, other: str) -> bool:
 def _common(node: ast.expr, terms: list[ast.expr], units: Mapping[str, str]) -> str:
     """That of terms which are added or compared. A plain number takes the others' unit."""
     named = [term for term in terms if any(isinstance(n, ast.Name) for n in ast.walk(term))]
-    found = [unit_of(term, units) for term in named]
+    found = [formula_unit(term, units) for term in named]
     known = [unit for unit in found if unit]
     if differing := [unit for unit in known if not same_unit(unit, known[0])]:
         raise StudyError(

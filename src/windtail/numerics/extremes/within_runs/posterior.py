@@ -14,8 +14,7 @@ from windtail.numerics.extremes.within_runs.likelihood import Likelihood
 # Tuned: prior standard deviations of the curvature of H, of its change with remoteness, and of a
 # step of ln T'.
 _CURVATURE, _REMOTE_CURVATURE, _WARP_STEP = 0.12, 0.03, 0.1
-# Tuned: the last step's beside the others'. Few peaks lie there, and the whole extrapolation
-# follows.
+# Tuned: the last step's beside the others'. Few peaks lie there, yet it steers all that is beyond.
 _LAST_STEP = 0.75
 # Tuned: the runs may change a prior's variance, whose stated value counts as so many coefficients.
 _HYPERPRIOR = 0.5

@@ -83,9 +83,8 @@ def wanted_shares(context: Context, runs: Runs, candidates: Values, pool: Pool) 
     grid = Grid(NO_INPUTS, pool, sites, np.ones(shape), np.zeros(shape), np.asarray)
     load = fit.draws(context.rng("aim", len(runs)), _AIMING_DRAWS)(sites)
     levels = grid.level(load, context.question.probability or _FAILURE_RARITY)
-    return _EXPLORING * pool.exploring + (1 - _EXPLORING) * pool.widened(
-        grid.shares(load, levels)[1]
-    )
+    aimed = pool.widened(grid.shares(load, levels)[1])
+    return _EXPLORING * pool.exploring + (1 - _EXPLORING) * aimed
 
 
 def check_peaks(context: Context, fit: PeakFit, runs: int, text: str) -> None:
@@ -122,7 +121,7 @@ def details_of(
     """`sample` holds sites that stand for the inputs, and their probabilities."""
     split, name = severity.split, severity.split.part.names[0]
     loads, by = split.load(runs.columns), next(iter(severity.features), None)
-    details = describe.governing(runs, int(loads.argmax()), [name], split.sign)
+    details = describe.governing(runs, int(loads.argmax()), [name])
     question, constants = context.question, context.inputs.constants
     if question.limit_state is None and set(split.exact) <= set(constants):
         values = runs.columns | {key: np.full(len(runs), v) for key, v in constants.items()}
@@ -154,10 +153,8 @@ def _observed_curve(
     weights, bins = np.full(len(runs), 1 / len(runs)), np.zeros(len(runs), int)
     if severity.features:
         sites = severity.sites(runs.columns, len(runs))
-        weights, bins = (
-            nearest_weights(sites, *sample),
-            bin_of(sites[:, 0], edges_about(sites[:, 0])),
-        )
+        weights = nearest_weights(sites, *sample)
+        bins = bin_of(sites[:, 0], edges_about(sites[:, 0]))
     peaks = block_peaks(_highs(runs.traces[split.part.names[0]]), fit.blocks)
     ranks = np.geomspace(2, peaks.size * (1 - fit.censored), _OBSERVED_POINTS).astype(int)
     levels = np.unique(np.sort(peaks, axis=None)[-ranks])

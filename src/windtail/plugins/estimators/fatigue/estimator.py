@@ -17,6 +17,7 @@ from windtail.core.protocols import Array, Takes, Values
 from windtail.core.question.fatigue import Fatigue as Asked
 from windtail.core.results.cautions import warn_of_a_record
 from windtail.core.results.result import Result
+from windtail.numerics.arrays import stack
 from windtail.numerics.extremes.long_term.pool import Pool
 from windtail.numerics.fatigue.damage import Curve, log_damage_of_runs, spectrum
 from windtail.plugins.estimators.fatigue import reliability, review
@@ -75,12 +76,7 @@ class Fatigue:
         if self.by or self.edges:
             Axis(context, self.by or first_input(context))
         elif (data := context.plain_data) and not first_input(context):
-            for name in (name for name in context.inputs.variables if name in data.columns):
-                raise StudyError(
-                    f"{name} depends on {context.inputs.ancestry([name])[0]}, which is no column, "
-                    "so its bins have no probabilities of their own. Give its parameters fixed "
-                    "values, and compare a few"
-                )
+            _refuse_uncertain_bins(context, data)
         reliability.check_lasting(context, _asked(context))
         warn_of_a_record(context)
 
@@ -111,6 +107,17 @@ class Fatigue:
 def _asked(context: Context) -> Asked:
     assert context.question.fatigue is not None
     return context.question.fatigue
+
+
+def _refuse_uncertain_bins(context: Context, data: Runs) -> None:
+    """No input can be binned. That is right only if none is a column."""
+    inputs = context.inputs
+    if columns := [name for name in inputs.variables if name in data.columns]:
+        raise StudyError(
+            f"{columns[0]} depends on {inputs.ancestry(columns[:1])[0]}, which is no column, so "
+            "its bins have no probabilities of their own. Give its parameters fixed values, and "
+            "compare a few"
+        )
 
 
 def _equivalent_load(asked: Asked, log_rate: Any) -> Any:
@@ -157,15 +164,10 @@ def _wanted_shares(context: Context, runs: Runs, candidates: Values, pool: Pool)
     assert context.true_model is not None
     names = [n for n in inputs.ancestry(context.true_model.takes) if candidates[n].ndim == 1]
     logs = log_damage_of_runs(asked.curve, cycles_of(context, runs), median_factor(context))
-    if (
-        not names
-        or not np.isfinite(logs.max())
-        or not np.ptp(logs := np.maximum(logs, logs.max() - HARMLESS))
-    ):
+    logs = np.maximum(logs, logs.max() - HARMLESS)
+    if not (names and np.isfinite(logs.max()) and np.ptp(logs)):
         return pool.exploring
-    X, sites = (
-        np.column_stack([values[n] for n in names]) for values in (runs.columns, candidates)
-    )
+    X, sites = stack(runs.columns, names), stack(candidates, names)
     middle, scatter, _ = robust_trend(X, logs, np.ones(len(logs))).at(sites)
     wanted = pool.masses * np.exp(np.minimum(middle - logs.max(), 1)) * scatter
     return _EXPLORING * pool.exploring + (1 - _EXPLORING) * wanted / wanted.sum()

@@ -11,6 +11,7 @@ from scipy.special import ndtr, softmax
 from windtail.core.context import Context
 from windtail.core.data.runs import Runs
 from windtail.core.protocols import Array, Values
+from windtail.numerics.arrays import stack
 from windtail.numerics.extremes.within_runs.peaks import Smoother, ridge
 from windtail.numerics.stats.bins import bin_of, grid_of, nearest_weights
 from windtail.numerics.stats.normal import widened_normals
@@ -21,8 +22,7 @@ from windtail.plugins.estimators.fatigue.weights import MISMATCH, Weighting
 _POINTS, _SPREAD = 2**13, 1.5
 # Tuned by judgement: the runs, for each input, from which a trend is fitted.
 _RUNS_AN_INPUT = 10
-# Tuned: the scatter of ln(damage) between seeds is taken as this, in the units of the priors of ln
-# s.
+# Tuned: the error that the trend's fit allows each run's ln(damage), against its smoothness priors.
 _SCATTER = 0.05
 # Tuned by judgement: runs with this much less ln(damage) than the worst all count as harmless.
 HARMLESS = 15.0
@@ -57,7 +57,7 @@ def along_trend(
     if (grid is not None and names == [by]) or used.sum() < _RUNS_AN_INPUT * len(names):
         _check_varied(context, runs, names, by, None)
         return weights, level
-    X, sites = (np.column_stack([each[name] for name in names]) for each in (runs.columns, values))
+    X, sites = stack(runs.columns, names), stack(values, names)
     smoother, logs = Smoother(X[used]), np.log(np.maximum(damage[used], np.exp(-HARMLESS)))
     errors = np.full(len(logs), _SCATTER)
     coefficients = ridge(smoother(X[used])[1], logs, errors, smoother.priors(0.0)[1])
@@ -83,20 +83,16 @@ def _by_cell(
     chosen = [name for name in further if not _was_drawn(context, runs, name)]
     for k in np.intersect1d(shared.bins, bins[bins >= 0]) if chosen else ():
         own, there = shared.bins == k, bins == k
-        X, points = (np.column_stack([each[n] for n in chosen]) for each in (runs.columns, values))
-        near = (
-            nearest_weights(X[own], points[there], masses[there])
-            + _LEAST_WEIGHT * masses[there].sum()
-        )
+        X, points = stack(runs.columns, chosen)[own], stack(values, chosen)[there]
+        near = nearest_weights(X, points, masses[there]) + _LEAST_WEIGHT * masses[there].sum()
         weights[own] = weights[own].sum() * near / near.sum()
     return weights
 
 
 def _was_drawn(context: Context, runs: Runs, name: str) -> bool:
     scores = _scores(context, runs, name)
-    return (
-        kolmogorov_test(ndtr(scores), np.ones(len(runs)))[1] > MISMATCH and grid_of(scores) is None
-    )
+    p_value = kolmogorov_test(ndtr(scores), np.ones(len(runs)))[1]
+    return p_value > MISMATCH and grid_of(scores) is None
 
 
 def _scores(context: Context, runs: Runs, name: str) -> Array:
@@ -170,14 +166,10 @@ def _check_varied(
         else:
             values, shares = damage
             everywhere = variable.given(values).to_normal(values[name])
-            beyond = (
-                shares @ ((everywhere > scores.max()) | (everywhere < scores.min())) / shares.sum()
-            )
-            if beyond <= _MOST_BEYOND:
+            outside = (everywhere > scores.max()) | (everywhere < scores.min())
+            if (beyond := shares @ outside / shares.sum()) <= _MOST_BEYOND:
                 continue
-            finding = (
-                f"{beyond:.0%} of the damage comes from {name} beyond the values that were run"
-            )
+            finding = f"{beyond:.0%} of the damage comes from {name} beyond the runs' values"
         context.warn(
             "range-not-covered",
             f"{finding}. Add runs at other values, above all higher ones. If the runs use a design "
