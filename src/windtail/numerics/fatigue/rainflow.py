@@ -4,6 +4,7 @@ The four-point rule is used, with the residue counted as half cycles. That gives
 E1049, as the `rainflow` package does. It is compiled here because that package is pure Python.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,22 +26,28 @@ def count_cycles(signal: Array) -> Cycles:
     return Cycles(*_count(np.ascontiguousarray(signal, dtype=float)))
 
 
-def equivalent_range(ranges: Array, counts: Array, slope: float, cycles: float) -> float:
-    """The range of which so many `cycles` do the same damage: (sum n S^m / cycles)^(1/m)."""
-    largest = ranges.max(initial=0.0)
-    if not largest:
-        return 0.0
-    # In units of the largest range, so that no power overflows.
-    return float(largest * (counts @ (ranges / largest) ** slope / cycles) ** (1 / slope))
-
-
 def equivalent_load(series: Array, slope: float, cycles: float) -> Array:
     """The equivalent range of each series along the last axis; NaN where one is not finite."""
-    loads = np.full(series.shape[:-1], np.nan)
-    for index in np.ndindex(loads.shape):
-        if np.isfinite(series[index]).all():
-            ranges, _, counts = count_cycles(series[index])
-            loads[index] = equivalent_range(ranges, counts, slope, cycles)
+    *shape, steps = series.shape
+    rows = np.ascontiguousarray(series, dtype=float).reshape(math.prod(shape), steps)
+    return _equivalent_loads(rows, float(slope), float(cycles)).reshape(shape)
+
+
+@cached(nogil=True)
+def _equivalent_loads(rows: Array, slope: float, cycles: float) -> Array:
+    """The range of which so many `cycles` do the same damage: (sum n S^m / cycles)^(1/m)."""
+    loads = np.zeros(len(rows))
+    for row, signal in enumerate(rows):
+        ranges, _, counts = _count(signal)
+        if np.isfinite(signal).sum() < len(signal):
+            loads[row] = np.nan
+        elif len(ranges):
+            largest = ranges.max()  # In units of this, no power overflows.
+            shares = ranges / largest
+            powers = (
+                shares ** int(slope) if slope % 1 == 0 else shares**slope
+            )  # The first is faster.
+            loads[row] = largest * ((counts * powers).sum() / cycles) ** (1 / slope)
     return loads
 
 

@@ -64,11 +64,11 @@ def kept_cycles(series: Array, with_means: bool) -> tuple["Cycles", float]:
     A sampled wave misses its crest by an amount that grows as the square of the step. So using
     every second value loses three times as much again as the series itself has lost.
     """
-    from windtail.numerics.fatigue.rainflow import Cycles, count_cycles, equivalent_range
+    from windtail.numerics.fatigue.rainflow import Cycles, count_cycles, equivalent_load
 
-    (ranges, means, counts), halved = count_cycles(series), count_cycles(series[::2])
-    whole = equivalent_range(ranges, counts, _SLOPE, 1)
-    lost = 1 - equivalent_range(halved.ranges, halved.counts, _SLOPE, 1) / whole if whole else 0.0
+    ranges, means, counts = count_cycles(series)
+    whole, halved = (float(equivalent_load(each, _SLOPE, 1)) for each in (series, series[::2]))
+    lost = 1 - halved / whole if whole else 0.0
     kept = (ranges, means if with_means else means[:0], counts)
     return Cycles(*(values.astype(np.float32) for values in kept)), lost / 3
 
