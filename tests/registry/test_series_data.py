@@ -210,6 +210,18 @@ def test_a_failure_holds_if_it_does_at_any_instant(failure):
     assert wt.run(study | {"estimator": "monte-carlo"}).pf == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    "failure", ["a > 1 and flag >= 1", "a >= 2 and flag <= 0", "1 <= a <= 1", "a > 1 and flag > 0"]
+)
+def test_a_tie_at_one_instant_fails_only_where_its_inequality_allows_it(failure):
+    rng = np.random.default_rng(0)
+    table = {"a": rng.standard_normal((300, 6)).round(), "flag": rng.integers(0, 2, (300, 6)) * 1.0}
+    study = {"data": {"table": table, "step": 1}, "question": {"failure": failure}}
+    expected = Expression(failure)(table).any(axis=1).mean()
+    assert 0 < expected < 1
+    assert wt.run(study | {"estimator": "monte-carlo"}).pf == pytest.approx(expected)
+
+
 @given(st.integers(0, 1000), st.integers(2, 30))
 def test_reductions_are_those_of_numpy_beside_any_other_term(seed, steps):
     x = np.random.default_rng(seed).standard_normal((3, steps))

@@ -17,6 +17,9 @@ from windtail.core.question.expression import Expression
 from windtail.core.question.limit_state import Branch, LimitState, System
 from windtail.core.question.split import Split, draws
 
+# Derived: added to a severity, it lifts a tie off zero and is lost in the rounding of any other.
+_TIE = 1e-300
+
 
 class Rewriter:
     """`subjects` are the series that it has met, by the names that it gave them."""
@@ -83,11 +86,13 @@ class Rewriter:
 def _severity(system: System | int, branches: list[Branch]) -> str:
     """What is above zero at the instants when the system fails. Each member's unit is dropped."""
     if isinstance(system, int):
-        return f"1 * ({branches[system].severity.source})"
+        branch = branches[system]
+        severity = f"1 * ({branch.severity.source})"
+        return severity if branch.strict else f"{severity} + {_TIE}"
     terms = [_severity(member, branches) for member in system.members]
-    return (
-        terms[0] if len(terms) == 1 else f"{'max' if system.series else 'min'}({', '.join(terms)})"
-    )
+    if len(terms) == 1:
+        return terms[0]
+    return f"{'max' if system.series else 'min'}({', '.join(terms)})"
 
 
 def _replaced(expression: Expression, part: Expression, text: str) -> str:
