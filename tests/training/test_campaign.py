@@ -59,7 +59,14 @@ def test_runs_in_hand_are_used_and_only_the_budget_is_made():
     assert np.median(made) > 18 and result.level == pytest.approx(TRUTH, rel=0.08)
 
 
-def test_so_are_maxima_in_hand():
+def test_their_weights_are_refused_before_any_run():
+    made, data = [], IN_HAND | {"table": IN_HAND["table"] | {"w": np.arange(33.0)}, "weight": "w"}
+    with pytest.raises(wt.WindtailError, match="Remove `weight`"):
+        wt.run(study(FATIGUE, counted(made), 30, data=data))
+    assert not made
+
+
+def test_maxima_in_hand_are_used_too():
     def maxima(u, seed):
         return u + ndtri(seed / 2**31)
 

@@ -1,5 +1,7 @@
 """Whether the runs in hand and the model's new ones are of the same load. The test is our own."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from windtail.core.context import Context
@@ -15,6 +17,11 @@ _STANDARD_ERRORS, _SHARE = 4.5, 0.03
 # Tuned by judgement: the fewest runs of either kind that are compared, and the runs for each term
 # of the trend.
 _FEWEST_RUNS, _RUNS_A_TERM = 5, 4
+
+
+def require_columns(runs: Runs, taken: Sequence[str]) -> None:
+    if absent := [name for name in taken if name not in runs.columns]:
+        raise StudyError(f"the model takes {absent[0]}, so the runs in [data] need its column too")
 
 
 def check_units(context: Context) -> None:

@@ -22,6 +22,7 @@ from windtail.core.protocols import Array, Values
 from windtail.numerics.extremes.long_term.pool import make_pool
 from windtail.numerics.stats.bins import USUAL_BINS, bin_of
 from windtail.numerics.stats.weights import systematic_rows
+from windtail.training.in_hand import require_columns
 
 # Tuned: the first round's share of all runs, and the runs that it brings each bin up to.
 _PILOT_SHARE, _FEWEST_A_BIN = 0.2, 2
@@ -56,9 +57,11 @@ class Placer:
         self.runs, self.ratios = context.campaign.in_hand, np.empty(0)
         if self.runs is not None:
             self.ratios = np.ones(len(self.runs))
-            if absent := [name for name in self.features if name not in self.runs.columns]:
+            require_columns(self.runs, self.features)
+            if self.runs.weights is not None:
                 raise StudyError(
-                    f"the model takes {absent[0]}, so the runs in [data] need its column too"
+                    "the runs in [data] and the model's new ones are weighted together, by the "
+                    "inputs. Remove `weight`; to leave runs out, use `where`"
                 )
         self.by = next((aim.by for aim in aims if aim.by in self.features), None)
         self.by = self.by or next(iter(self.features), None)

@@ -29,6 +29,15 @@ def test_the_rule_in_the_worst_bin(options, level, run):
     assert (result.level, result.details["governing"]["file"]) == (pytest.approx(level), run)
 
 
+@pytest.mark.parametrize("options", [{}, {"by": "wind"}, {"by": "wind", "edges": [0, 10]}])
+def test_a_run_of_weight_zero_is_left_out(options, codes):
+    data = {"table": TABLE | {"w": [0, 1, 1, 1, 1, 1, 1, 1]}, "weight": "w"}
+    estimator = {"use": "characteristic", "rule": "max", **options}
+    result = wt.run({"data": data, "question": {"response": "y"}, "estimator": estimator})
+    assert (result.level, result.details["governing"]["file"]) == (7, "row 5")
+    assert "rows-outside-edges" not in codes(result)
+
+
 def test_a_factor_on_a_negative_load_is_doubted(codes):
     assert codes(ask(response="y - 20", factor=1.35)) == {"negative-load"}
 

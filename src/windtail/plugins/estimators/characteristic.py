@@ -33,6 +33,8 @@ _FEWEST_RUNS = 3
 class Characteristic:
     """A rule of thumb on the runs' extremes in each bin, for the worst bin. It has no interval.
 
+    A run of weight zero is left out, and all others count alike.
+
     by: the input or column that is binned; by default the one input that the runs have.
     edges: the bins' edges; by default there is a bin for each value that was run.
     rule: the "mean" of a bin's extremes, that of their "upper-half", or their "max".
@@ -81,7 +83,8 @@ class Characteristic:
             )
         if self.edges and not (self.by or first_input(context)):
             raise StudyError('say which column the edges are of, as in by = "wind"')
-        had = [*data.columns] if data else context.true_model.takes if context.true_model else ()
+        taken = context.true_model.takes if context.true_model else ()
+        had = data.columns if data else taken
         random = inputs.ancestry(context.question.names)
         if absent := [name for name in random if name not in had]:
             raise StudyError(f"the runs have no value of the random {absent[0]}; take it out")
@@ -91,7 +94,8 @@ class Characteristic:
         runs, by = finished.runs, self.by or first_input(context)
         constants = {name: np.full(len(runs), v) for name, v in context.inputs.constants.items()}
         loads = context.response(runs.columns | constants)
-        edges, index = self._bins(context, finished, by)
+        counted = np.full(len(runs), True) if runs.weights is None else runs.weights > 0
+        edges, index = self._bins(context, finished, by, counted)
         members = {k: np.flatnonzero(index == k) for k in np.unique(index[index >= 0]).tolist()}
         values = {k: _RULES[self.rule](np.sort(loads[rows])[::-1]) for k, rows in members.items()}
         worst = max(values, key=lambda k: values[k])
@@ -120,7 +124,10 @@ class Characteristic:
             )
         return Result(level=self.factor * values[worst], details=details)
 
-    def _bins(self, context: Context, finished: Finished, by: str | None) -> tuple[Array, Array]:
+    def _bins(
+        self, context: Context, finished: Finished, by: str | None, counted: Array
+    ) -> tuple[Array, Array]:
+        """The edges, and each run's bin: -1 for one that is outside them, or is not `counted`."""
         if by is None:
             context.warn(
                 "one-bin",
@@ -128,11 +135,17 @@ class Characteristic:
                 "or the like, unless they are all at one condition.",
                 doubtful=self.rule != "max",
             )
-            return np.array([-np.inf, np.inf]), np.zeros(len(finished.runs), int)
-        x = finished.runs.columns[by]
-        placed = finished.edges if by == finished.by else None
-        edges = np.array(self.edges) if self.edges else edges_about(x) if placed is None else placed
-        if (outside := (index := bin_of(x, edges)) < 0).all():
+            return np.array([-np.inf, np.inf]), np.where(counted, 0, -1)
+        x = finished.runs.columns[by][counted]
+        if self.edges:
+            edges = np.array(self.edges)
+        elif by == finished.by and finished.edges is not None:
+            edges = finished.edges
+        else:
+            edges = edges_about(x)
+        index = np.full(len(counted), -1)
+        index[counted] = bin_of(x, edges)
+        if (outside := index[counted] < 0).all():
             raise StudyError(
                 f"no run lies within the edges: {by} is from {x.min():g} to {x.max():g}"
             )

@@ -18,6 +18,7 @@ from windtail.numerics.extremes.long_term.integral import Integral, Shares
 from windtail.numerics.stats.weights import effective_size
 from windtail.plugins.estimators.extreme_load.severity import Severity
 from windtail.surrogates.conditional_gev import fewest_runs
+from windtail.training.in_hand import require_columns
 
 # Tuned by judgement: the pilot's points that are run twice, to show that the seed matters.
 _REPEATS = 8
@@ -104,8 +105,7 @@ def _fewest(severity: Severity) -> int:
 
 
 def read_rows(context: Context, severity: Severity, data: Runs) -> Loads:
-    if absent := [name for name in severity.features if name not in data.columns]:
-        raise StudyError(f"the model takes {absent[0]}, so the runs in [data] need its column too")
+    require_columns(data, severity.features)
     constants = {name: np.full(len(data), v) for name, v in context.inputs.constants.items()}
     values = constants | data.columns
     weights = np.ones(len(data)) if data.weights is None else data.weights
