@@ -1,7 +1,7 @@
 """Holds the example plugin and docs/how-to/plugins.md to `mypy --strict`, against a wheel.
 
 mypy reads an installed package only if it ships `py.typed`, so this checks that too. The
-tutorial's example is then run from the same wheel, which shows that no file is left out of it.
+README's commands, which run the tutorial's example, then show that the wheel lacks no file.
 """
 
 import os
@@ -35,5 +35,6 @@ python(
     "pip install -q --no-index --no-deps --no-build-isolation --no-compile --target ../site", ROOT
 )
 python("mypy --strict --cache-dir ../cache .")
-python("windtail example design-loads")
-python("windtail run design-loads.toml --table loads.xlsx --report loads.html")
+readme = (ROOT / "README.md").read_text(encoding="utf-8")
+for command in re.findall(r"^windtail (?:example|run) [^#\n]*", readme, re.M):
+    python(command)

@@ -28,8 +28,9 @@ PAGES = {
 }
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.S | re.M)
 NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?")
-# test_openfast_recipe.py runs this page's study, with stand-ins for the two programs.
-TRIED_ELSEWHERE = ["docs/how-to/openfast.md"]
+# `make typed` runs the first one's commands from a wheel. test_openfast_recipe.py runs the
+# second's study, with stand-ins for the two programs.
+TRIED_ELSEWHERE = ["README.md", "docs/how-to/openfast.md"]
 # No page or other test runs these examples.
 NOT_RUN_ELSEWHERE = ["calibrate", "contour", "turbine-loads"]
 # test_nested.py runs the first, and test_runs.py of `gpd-tail` the others.
@@ -44,7 +45,8 @@ def test_each_warning_code_has_one_line():
     raised = set(re.findall(r'(?:\.warn|Caution)\(\s*"([\w-]+)"', source))
     heads = re.findall(r"^- (.*?): ", PAGES["docs/reference/warnings.md"], re.M)
     listed = re.findall(r"`([\w-]+)`", " ".join(heads))
-    assert "no-failures" in raised and not raised - set(listed)
+    assert "no-failures" in raised
+    assert not sorted(raised - set(listed))
     assert not [code for code in listed if f'"{code}"' not in source]
     assert len(listed) == len(set(listed))
     openings = re.findall(r"^(?:\||-) \**`([\w-]+)`", "\n".join(PAGES.values()), re.M)
@@ -71,8 +73,6 @@ class Reader:
         for line in text.splitlines():
             command, _, target = line.partition(" > ")
             program, *words = shlex.split(command, comments=True)
-            if (program, words[0]) == ("pip", "install"):
-                continue
             assert program == "windtail"
             found = [sorted(map(str, Path().glob(w))) if "*" in w else [w] for w in words]
             arguments = [word for matches in found for word in matches]
