@@ -272,3 +272,16 @@ def test_a_frozen_run_is_named_unless_its_neighbours_rest_too(folder, codes):
     for run in range(3):
         write(folder, run, values=np.zeros((2, 200)))
     assert not codes(ask(folder))
+
+
+@pytest.mark.parametrize("as_frames", [False, True])
+def test_series_in_memory_follow_their_own_table_through_a_join(folder, as_frames):
+    a = np.array([signals(run)[0] for run in range(6)])
+    names = {"file": [f"r{run}.out" for run in range(6)]}
+    own = {"table": names | {"a": a}}
+    if as_frames:
+        own = {"table": names, "series": [pd.DataFrame({"a": row}) for row in a]}
+    data = [{"file": "cases.csv"}, own | {"step": 0.5}]
+    runs = wt.run(wt.Study({"data": data, "question": LARGEST}, folder)).runs()
+    for wind, rows in ((4, a[:3]), (6, a[3:])):
+        assert set(runs["largest(a)"][runs["wind"] == wind]) == set(rows.max(axis=1))

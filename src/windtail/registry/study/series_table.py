@@ -50,7 +50,9 @@ class SeriesTable:
         if not with_series:
             self.sources = read_sources(section, builder)
             return
-        own = tables[with_series[0]] = self._take_series(tables[with_series[0]])
+        [self._position] = with_series
+        """Which of the `sources` came with the series."""
+        own = tables[self._position] = self._take_series(tables[self._position])
         if not own.keys() & {"file", "table"}:
             own["table"] = {"file": self.labels}
         self.aliases = self._take_aliases(own)
@@ -76,8 +78,9 @@ class SeriesTable:
     def runs(self, rows: Array) -> list[Run]:
         """Those of these rows. Any file that no row names is refused, as is a row with no file."""
         if self._tables:
-            read = self.sources[0].as_read(rows)[1]
-            return [Run(self.labels[i], self._tables[i]) for i in read]
+            # A join may have reordered the table that came with the series.
+            _, as_given = self.sources[self._position].as_read(rows)
+            return [Run(self.labels[i], self._tables[i]) for i in as_given]
         column = self._file_column()
         names = [str(cell) for cell in column.cells(np.arange(len(column.source)))]
         with at(column.source.file):
