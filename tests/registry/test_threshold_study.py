@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -50,3 +51,18 @@ def test_a_slow_model_needs_a_reference():
     model = {"use": "python", "function": lambda x: x}
     with pytest.raises(wt.WindtailError, match="as reference"):
         threshold_study(EXPONENTIAL | {"model": model, "question": {"failure": "y > 5"}})
+
+
+def test_a_block_is_as_long_as_the_models_series():
+    class Plugin:
+        @wt.hookimpl
+        def windtail_models(self):
+            return {"ramp": lambda: lambda x: {"y": np.outer(x, np.linspace(0, 1, 11))}}
+
+    own = wt.Registry()
+    own.register(Plugin())
+    question = {"response": "y", "return_period": "1000 s"}
+    study = EXPONENTIAL | {"model": {"use": "ramp", "step": 1.0}, "question": question}
+    level = stats.expon.isf(10 / 1000)
+    record = threshold_study(study, repeats=8, quantiles=[0.8], reference=level, registry=own)
+    assert abs(record["thresholds"][0]["bias"]) < 0.1 * level

@@ -57,10 +57,7 @@ _LIBRARIES = ("windtail", "numpy", "scipy", "scikit-learn", "chaospy", "openturn
 
 def run(study: Source, *, seed: int | None = None, registry: Registry | None = None) -> Result:
     """Answer a study, given as a path, a dict or a `Study`. `seed` overrides the study's own."""
-    loaded = seeded(study, seed)
-    _require_one_question(loaded)
-    [pipeline] = pipelines(loaded, registry or Registry()).values()
-    return pipeline.run()
+    return only_pipeline(seeded(study, seed), registry or Registry()).run()
 
 
 def run_all(
@@ -96,6 +93,13 @@ def pipelines(
     return built() if may_run and setup.supply.make_trial(setup.seed) else first
 
 
+def only_pipeline(study: Study, registry: Registry) -> "Pipeline":
+    """That of a study with one question."""
+    _require_one_question(study)
+    [pipeline] = pipelines(study, registry).values()
+    return pipeline
+
+
 def answers(pipelines: Mapping[str, "Pipeline"]) -> Iterator[tuple[str, Result]]:
     """Each one's name and result, as it finishes. Those that share a model keep it running."""
     for supply, group in groupby(pipelines.items(), key=lambda item: item[1].supply):
@@ -119,7 +123,8 @@ def seeded(source: Source, seed: int | None) -> Study:
 class Pipeline:
     """One question's parts, built and checked against each other. Only `run` calls the model.
 
-    Where the study has several, `among` gives their `Setup` and this one's number.
+    `among` gives the `Setup` that the study's questions share, and this one's number. One that is
+    to be run should come from `pipelines`, which first finds out how long a model's series are.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ from windtail.core.results.result import plain
 from windtail.numerics.stats.weights import location_and_scale
 from windtail.registry.catalog import Registry
 from windtail.registry.study.study import Study
-from windtail.registry.workflows.pipeline import Pipeline, Source, seeded
+from windtail.registry.workflows.pipeline import Source, only_pipeline, seeded
 
 # Cited: Kandemir and Acar study the thresholds from 0.80 to 0.99.
 QUANTILES = tuple(percent / 100 for percent in range(80, 100))
@@ -60,7 +60,7 @@ def threshold_study(
     if "data" in study.to_dict():
         raise StudyError("a threshold study repeats the sampling, so it needs a model, not [data]")
     table = {"use": "gpd-tail", "samples": samples, "method": method}
-    pipeline = Pipeline(study.replace(estimator=table), registry)
+    pipeline = only_pipeline(study.replace(estimator=table), registry)
     context, estimator = pipeline.context, pipeline.estimator.part
     quantity = "level" if context.question.limit_state is None else "beta"
     if reference is None:
@@ -101,7 +101,7 @@ def _monte_carlo(study: Study, registry: Registry, context: Context, quantity: s
     advice = f"give the true {quantity} as reference"
     if not context.cheap:
         raise StudyError(f"this model may be too slow for a Monte Carlo reference: {advice}")
-    result = Pipeline(study.replace(estimator=_MONTE_CARLO, sampler=None), registry).run()
+    result = only_pipeline(study.replace(estimator=_MONTE_CARLO, sampler=None), registry).run()
     if result.status != "ok" or getattr(result, quantity) is None:
         raise StudyError(f"Monte Carlo could not settle the {quantity}: {advice}")
     return getattr(result, quantity)
