@@ -16,6 +16,9 @@ from windtail.registry.study.question_table import build_question
 
 # Cited: IEC 61400-1's usual length of a run. It stands in until the real one is known.
 _USUAL_LENGTH = 600.0
+# Tuned by judgement: 6,000 values 0.1 s apart span 599.9 s, and are meant as 600 s. So a length
+# within this share of whole seconds is rounded, which changes a probability by no more.
+_ROUNDED = 1e-3
 
 Asked = Sequence[tuple[str, Any]]
 """Each question's place, for messages, and its table."""
@@ -63,6 +66,8 @@ class Plan:
         if self._lacks_block(table):
             with at(key := "period" if "period" in table else "return_period"):
                 length = length or min(_USUAL_LENGTH, seconds(table[key]) / 10)
+            if abs(round(length) - length) < _ROUNDED * length:
+                length = round(length)
             table = {**table, "block": f"{length:.9g} s"}
         return build_question(table, self._inputs)
 

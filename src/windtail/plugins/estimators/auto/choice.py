@@ -49,7 +49,8 @@ def choose(context: Context, budget: int | None) -> Choice:
         try:
             admit(estimator := context.create("estimator", table), context.quiet())
         except StudyError as error:
-            passed_over.append(f"{name}: {str(error).rstrip('.')}")
+            if (refusal := f"{name}: {str(error).rstrip('.')}") not in passed_over:
+                passed_over.append(refusal)
         else:
             return Choice(table, estimator, ". Passed over ".join([reason, *passed_over]) + ".")
     raise StudyError("no method can answer this study. " + ". ".join(passed_over))
