@@ -15,6 +15,11 @@ def row_blocks(rows: int, width: int, values: int) -> Iterator[slice]:
     return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
 
 
+def even_rows(rows: int, most: int) -> Array:
+    """At most so many of `rows` row numbers, evenly spaced from the first to the last."""
+    return np.linspace(0, rows - 1, min(rows, most)).round().astype(int)
+
+
 def squared_distances(a: Array, b: Array) -> Array:
     """Between each row of `a`, `(n, d)`, and each row of `b`, `(m, d)`: `(n, m)`."""
     squares = np.einsum("ij,ij->i", a, a)[:, None] + np.einsum("ij,ij->i", b, b) - 2 * a @ b.T

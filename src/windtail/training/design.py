@@ -10,6 +10,7 @@ from windtail.core.inputs.joint import Inputs
 from windtail.core.inputs.jumps import jump_scores, jumping
 from windtail.core.protocols import Array, Surrogate
 from windtail.core.question.question import Question
+from windtail.numerics.arrays import even_rows
 from windtail.numerics.stats.normal import sobol_normals, sobol_uniforms
 
 # Tuned on `benchmarks/bench_training.py`, all three, in standard deviations: how far runs scatter
@@ -64,7 +65,7 @@ def with_each_jump(inputs: Inputs, points: Array, rng: np.random.Generator) -> A
     for name in jumping(inputs, inputs.variables):
         variable = inputs.variables[name]
         if len(scores := jump_scores(variable.given(variable.medians))):
-            chosen = np.linspace(0, len(scores) - 1, min(half, len(scores))).round().astype(int)
+            chosen = even_rows(len(scores), half)
             rows = rng.permutation(len(points))[:half]
             points[rows, inputs.columns[name]] = np.resize(scores[chosen], half)
     return points

@@ -12,6 +12,7 @@ from windtail.core.capabilities import Capabilities
 from windtail.core.errors import StudyError, WindtailError, blaming
 from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Surrogate, Values
+from windtail.numerics.arrays import even_rows
 from windtail.numerics.stats.resampling import folds
 from windtail.training.per_output import PerOutput
 from windtail.training.stand_in import predict
@@ -98,8 +99,7 @@ def parity(outputs: Sequence[str], y: Array, held: Array) -> dict[str, Any]:
     """Runs beside their held-out predictions, for a plot: evenly by rank, both extremes kept."""
     table = {}
     for name, observed, predicted in zip(outputs, y.reshape(held.shape).T, held.T, strict=True):
-        ranks = np.linspace(0, len(y) - 1, min(len(y), _PLOTTED_RUNS)).round().astype(int)
-        rows = np.argsort(observed)[ranks]
+        rows = np.argsort(observed)[even_rows(len(y), _PLOTTED_RUNS)]
         table[name] = {"observed": observed[rows], "predicted": predicted[rows]}
     return table
 

@@ -70,7 +70,7 @@ class Inputs(Mapping[str, Any]):
     def from_normal(self, points: Array, given: Mapping[str, Array] | None = None) -> Values:
         """Every input's values, constants included. Any that is `given` is taken as it is."""
         scores = points if self.factor is None else _mixed(points, self.factor)
-        values = self._constants(len(points))
+        values = self.constant_columns(len(points))
         for name, variable in self.variables.items():
             if given and name in given:
                 values[name] = given[name]
@@ -85,7 +85,9 @@ class Inputs(Mapping[str, Any]):
     def to_normal(self, values: Mapping[str, Array]) -> Array:
         """The points that give these values; not finite where one lies outside its support."""
         n = len(next(iter(values.values())))
-        known = self._constants(n) | {k: np.asarray(v, dtype=float) for k, v in values.items()}
+        known = self.constant_columns(n) | {
+            k: np.asarray(v, dtype=float) for k, v in values.items()
+        }
         scores = np.empty((n, self.dimension), order="F")
         with np.errstate(all="ignore"):
             for name, variable in self.variables.items():
@@ -163,7 +165,8 @@ class Inputs(Mapping[str, Any]):
             raise StudyError("a constant can be changed only in all of a study's inputs")
         return self._rebuild(self._table | {name: float(value)})
 
-    def _constants(self, n: int) -> Values:
+    def constant_columns(self, n: int) -> Values:
+        """Each constant, repeated for n runs."""
         return {name: np.full(n, value) for name, value in self.constants.items()}
 
     def _cholesky(self) -> Array:

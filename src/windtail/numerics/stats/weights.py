@@ -12,6 +12,11 @@ def effective_size(weights: Array) -> float:
     return float(weights.sum() ** 2 / squares) if squares else 0.0
 
 
+def as_counts(weights: Array) -> Array:
+    """The weights, scaled to add up to their effective size, as a likelihood takes them."""
+    return weights * effective_size(weights) / weights.sum()
+
+
 def kolmogorov_test(values: Array, weights: Array) -> tuple[float, float]:
     """Kolmogorov's distance of `values` from the uniform on (0, 1), and its p-value.
 

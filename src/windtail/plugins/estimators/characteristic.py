@@ -92,8 +92,7 @@ class Characteristic:
     def run(self, context: Context) -> Result:
         finished, question = shared_runs(context, self.aim(context)), context.question
         runs, by = finished.runs, self.by or first_input(context)
-        constants = {name: np.full(len(runs), v) for name, v in context.inputs.constants.items()}
-        loads = context.response(runs.columns | constants)
+        loads = context.response(runs.columns | context.inputs.constant_columns(len(runs)))
         counted = np.full(len(runs), True) if runs.weights is None else runs.weights > 0
         edges, index = self._bins(context, finished, by, counted)
         members = {k: np.flatnonzero(index == k) for k in np.unique(index[index >= 0]).tolist()}

@@ -13,7 +13,7 @@ from windtail.numerics.extremes.binned.long_term import Target
 from windtail.numerics.extremes.conditional.cusps import rival_trends
 from windtail.numerics.stats.intervals import BETA, LINEAR, TAIL
 from windtail.numerics.stats.settings import settings_of
-from windtail.numerics.stats.weights import effective_size
+from windtail.numerics.stats.weights import as_counts
 
 # Tuned by judgement: the slices of a bin.
 _SLICES = 12
@@ -33,7 +33,7 @@ def allowing_for_a_peak(
     )
     if settings_of(x) is None or len(axis.jumps):
         return result
-    trends = rival_trends(x[:, None], y, weights * effective_size(weights) / weights.sum())
+    trends = rival_trends(x[:, None], y, as_counts(weights))
     value = value_of(result)
     if trends.cusp_probability < TAIL or not value or result.pf == 1:
         return result

@@ -26,6 +26,7 @@ from windtail.core.protocols import Choosing, Estimator, Values, has
 from windtail.core.results.answers import ends_of, with_error
 from windtail.core.results.result import Result
 from windtail.core.steering import Aiming
+from windtail.numerics.arrays import even_rows
 from windtail.plugins.estimators.calibrate.replay import NewRuns, Record, Replay
 from windtail.plugins.estimators.calibrate.trials import FIRST_STEP, Curve, Scale, Search, Trial
 from windtail.training.fitting import TrainingSet, fit_copy
@@ -204,7 +205,7 @@ def _kriging(context: Context, runs: Values) -> Context:
     stand_in = StandIn(None, columns, outputs, False, context.inputs.coordinates)
     if (n := len(runs.get(outputs[0], ()))) < len(columns) + 2:
         raise StudyError("the runs are too few to fit")
-    rows = np.linspace(0, n - 1, min(n, _MOST_ROWS)).round().astype(int)
+    rows = even_rows(n, _MOST_ROWS)
     X, kriging = stand_in.columns(runs)[rows], context.create("surrogate", "kriging")
     members = [fit_copy(kriging, TrainingSet(X, runs[name][rows], None)) for name in outputs]
     return replace(stand_in, fitted=PerOutput(members)).held_by(context)

@@ -19,7 +19,7 @@ from windtail.numerics.extremes.within_runs.fit import MISFIT, PeakFit, fit_peak
 from windtail.numerics.extremes.within_runs.peaks import block_peaks
 from windtail.numerics.stats.bins import bin_of, edges_about, nearest_weights
 from windtail.numerics.stats.exceedance import exceedance
-from windtail.numerics.stats.weights import effective_size
+from windtail.numerics.stats.weights import as_counts
 from windtail.plugins.estimators.extreme_load.rounds import Loads, require_scatter
 from windtail.plugins.estimators.extreme_load.severity import Severity
 
@@ -63,7 +63,7 @@ def fit_runs(context: Context, severity: Severity, runs: Runs) -> tuple[PeakFit,
             f"a run has about {cycles:.0f} cycles, too few to fit their peaks. Make longer runs, "
             f'or ask about "{name}", one number a run'
         )
-    weights = weights[kept] * effective_size(weights) / weights.sum()
+    weights = as_counts(weights)[kept]
     fit = fit_peaks(X, highs, float(cycles), weights)
     return fit, Loads(X, y, weights, design_effect=fit.posterior.across)
 
@@ -124,10 +124,8 @@ def details_of(
     details = describe.governing(runs, int(loads.argmax()), [name])
     question, constants = context.question, context.inputs.constants
     if question.limit_state is None and set(split.exact) <= set(constants):
-        values = runs.columns | {key: np.full(len(runs), v) for key, v in constants.items()}
-        details |= describe.extremes(
-            question.expression.source, question.response(values), by, runs
-        )
+        responses = question.response(runs.columns | context.inputs.constant_columns(len(runs)))
+        details |= describe.extremes(question.expression.source, responses, by, runs)
     else:
         details |= describe.extremes(name, split.sign * loads, by, runs)
     details["peaks"] = {
@@ -163,7 +161,7 @@ def _observed_curve(
         masses = np.repeat(weights[own] / weights[own].sum(), fit.blocks)
         chances += weights[own].sum() * fit.chance(exceedance(peaks[own].ravel(), masses, levels))
     if question.limit_state is None:
-        gain, offset = split.line({name: np.array([v]) for name, v in constants.items()}, 1)
+        gain, offset = split.line(context.inputs.constant_columns(1), 1)
         levels = gain * levels + offset
     chances = np.minimum(chances, 1)
     return {

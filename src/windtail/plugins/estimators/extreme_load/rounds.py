@@ -15,7 +15,7 @@ from windtail.core.protocols import Array
 from windtail.core.question.split import Split
 from windtail.numerics.extremes.conditional.load_fit import fit_load
 from windtail.numerics.extremes.long_term.integral import Integral, Shares
-from windtail.numerics.stats.weights import effective_size
+from windtail.numerics.stats.weights import as_counts
 from windtail.plugins.estimators.extreme_load.severity import Severity
 from windtail.surrogates.conditional_gev import fewest_runs
 from windtail.training.in_hand import require_columns
@@ -106,14 +106,12 @@ def _fewest(severity: Severity) -> int:
 
 def read_rows(context: Context, severity: Severity, data: Runs) -> Loads:
     require_columns(data, severity.features)
-    constants = {name: np.full(len(data), v) for name, v in context.inputs.constants.items()}
-    values = constants | data.columns
+    values = context.inputs.constant_columns(len(data)) | data.columns
     weights = np.ones(len(data)) if data.weights is None else data.weights
     kept = weights > 0
     X, y = severity.sites(values, len(data))[kept], severity.split.finite_load(values)[kept]
     require_scatter(severity.split, y, repeats=False)
-    weights = weights[kept] * effective_size(weights) / weights.sum()
-    return Loads(X, y, weights, design_effect=data.design_effect)
+    return Loads(X, y, as_counts(weights)[kept], design_effect=data.design_effect)
 
 
 def _design(

@@ -68,8 +68,7 @@ def _with_pf(context: Context, fatigue: Fatigue, damage: Lifetime, result: Resul
 
     def life(points: Array) -> Array:
         n = len(points)
-        values = {name: np.full(n, value) for name, value in inputs.constants.items()}
-        values |= inputs.from_normal(points)
+        values = inputs.constant_columns(n) | inputs.from_normal(points)
         logs = log_damage_by_factor(
             fatigue.curve, damage.cycles, damage.rates, fatigue.factor(values, n)
         )
