@@ -31,6 +31,11 @@ def stack(values: Mapping[str, Array], names: Sequence[str]) -> Array:
     return np.vstack([values[name].T for name in names]).T
 
 
+def finite_rows(values: Array) -> Array:
+    """Whether each row of `(n,)` or `(n, m)` is finite throughout: `(n,)`."""
+    return np.isfinite(values).reshape(len(values), -1).all(axis=1)
+
+
 class Remembered:
     """A function of points, `(n, d)`, that is asked for each point only once."""
 

@@ -11,6 +11,7 @@ from windtail.core.execution.attempts import rows_of
 from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.model import Model
 from windtail.core.protocols import TIME_STEP, Array, Values
+from windtail.numerics.arrays import finite_rows
 
 # Practical: the runs whose series are in memory at once.
 _AT_ONCE = 512
@@ -29,8 +30,9 @@ class ReducingEvaluator(Evaluator):
         self, model: Model, inputs: Sequence[str], reducer: Reducer, step: float | None, **rest: Any
     ) -> None:
         own = [name for name in reducer.needs if name not in inputs]
-        timed = [TIME_STEP] * (TIME_STEP in (model.outputs or ()))
-        super().__init__(model, inputs, [*own, *timed], **rest)
+        if TIME_STEP in (model.outputs or ()):
+            own.append(TIME_STEP)
+        super().__init__(model, inputs, own, **rest)
         self.reducer, self.step = reducer, step
         self.outputs = tuple(reducer.quantities)
         self.takes = tuple(name for name in inputs if name in (*self.takes, *reducer.needs))
@@ -59,7 +61,7 @@ class ReducingEvaluator(Evaluator):
     def traced(self, values: Values, seeds: Array, advance: Advance) -> Iterator[Reduced | None]:
         """Each run on its own, with its traces; None for one that failed."""
         for given, own in self._pieces_of(values, len(seeds), seeds, advance):
-            sound = np.isfinite(np.column_stack([*self._logged(given, own).values()])).all(axis=1)
+            sound = _sound(self._logged(given, own))
             used = self._used(given, own)
             for row in range(len(sound)):
                 yield self._traces(rows_of(used, np.array([row]))) if sound[row] else None
@@ -86,23 +88,16 @@ class ReducingEvaluator(Evaluator):
         return columns
 
     def _used(self, given: Values, own: Values) -> Values:
-        return self._described(given) | {name: own[name] for name in self._wanted}
-
-    def _sound(self, own: Values) -> Array:
-        """Which runs have not failed."""
-        finite = [
-            np.isfinite(column).reshape(len(column), -1).all(axis=1) for column in own.values()
-        ]
-        return np.all(finite, axis=0)
+        return self._inputs_of(given) | {name: own[name] for name in self._wanted}
 
     def _columns(self, own: Values) -> Values:
-        if not (sound := self._sound(own)).any():  # A failed run's shape says nothing.
+        if not (sound := _sound(own)).any():  # A failed run's shape says nothing.
             return {name: np.full(len(sound), np.nan) for name in self.outputs}
         columns = self.reducer.columns(own)
         for name, column in columns.items():
-            failed = sound & ~np.isfinite(column).reshape(len(column), -1).all(axis=1)
+            failed = sound & ~finite_rows(column)
             if failed.any():
-                run = show_run(self._described(own), int(failed.argmax()))
+                run = show_run(self._inputs_of(own), int(failed.argmax()))
                 self.fail(int(failed.sum()), f"{name} is not finite for the run with {run}")
                 sound &= ~failed
         return {name: np.where(sound, column.T, np.nan).T for name, column in columns.items()}
@@ -111,19 +106,21 @@ class ReducingEvaluator(Evaluator):
         step = float(run[TIME_STEP][0]) if TIME_STEP in run else self.step
         if step is None and self.reducer.subjects:
             raise StudyError("the model's series have no time step; give it as `step` in [model]")
-        series = {name: column[0] for name, column in run.items() if column.ndim > 1}
+        series = {name: run[name][0] for name in self._wanted if run[name].ndim > 1}
+
+        def companions(_: int, row: int) -> dict[str, float]:
+            return {name: float(v[row]) for name, v in series.items() if row < len(v)}
+
         try:
-            return self.reducer.reduce(
-                run, 0.0, step or 1.0, lambda _, row: _at_row(series, row, self._wanted)
-            )
+            return self.reducer.reduce(run, 0.0, step or 1.0, companions)
         except StudyError as error:
-            raise RunError(
-                f"{error}, in the run with {show_run(self._described(run), 0)}"
-            ) from None
+            inputs = show_run(self._inputs_of(run), 0)
+            raise RunError(f"{error}, in the run with {inputs}") from None
 
-    def _described(self, own: Values) -> Values:
-        return {name: own[name] for name in (*self.takes, "seed") if name in own}
+    def _inputs_of(self, values: Values) -> Values:
+        return {name: values[name] for name in (*self.takes, "seed") if name in values}
 
 
-def _at_row(series: Values, row: int, names: Sequence[str]) -> dict[str, float]:
-    return {name: float(v[row]) for name, v in series.items() if name in names and row < len(v)}
+def _sound(columns: Values) -> Array:
+    """Which runs have not failed."""
+    return np.all([finite_rows(column) for column in columns.values()], axis=0)

@@ -12,6 +12,7 @@ import numpy as np
 from windtail.core.errors import ParameterError, StudyError, show_run
 from windtail.core.protocols import Array, Values
 from windtail.core.question.expression import MAX_LENGTH, Expression
+from windtail.numerics.arrays import finite_rows
 
 Formulas = Mapping[str, Expression]
 """By name, in the study's order."""
@@ -26,7 +27,8 @@ def written_out(text: str, formulas: Formulas) -> str:
     for name, formula in reversed(list(formulas.items())):
         # Not the end of a number such as 1.e5, nor a function of the same name.
         pieces = re.split(rf"(?<![\w.]){name}\b(?!\s*\()", text)
-        if len(pieces) > 1 and len(text := f"({formula.source})".join(pieces)) > MAX_LENGTH:
+        text = f"({formula.source})".join(pieces)
+        if len(pieces) > 1 and len(text) > MAX_LENGTH:
             raise StudyError(
                 f"with its derived inputs written out it has over {MAX_LENGTH:,} characters. Work "
                 "them out in the model"
@@ -39,12 +41,12 @@ def worked_out(name: str, formula: Expression, values: Values) -> Array:
     result = formula(values)
     if not np.isfinite(result).all():
         used = {parent: values[parent] for parent in formula.names}
-        failed = ~_finite(result) & np.all([_finite(v) for v in used.values()], axis=0)
+        failed = ~finite_rows(result) & np.all([finite_rows(v) for v in used.values()], axis=0)
         if failed.any():
+            row = int(failed.argmax())
             raise ParameterError(
-                f"inputs.{name}: it is not a finite number when "
-                f"{show_run(used, row := int(failed.argmax()))}. Bound the expression with min() "
-                "or max(), or truncate the inputs that it depends on",
+                f"inputs.{name}: it is not a finite number when {show_run(used, row)}. Bound the "
+                "expression with min() or max(), or truncate the inputs that it depends on",
                 row,
             )
     # A bare name gives the other input's own array, which must not be changed through this one.
@@ -53,8 +55,9 @@ def worked_out(name: str, formula: Expression, values: Values) -> Array:
 
 def check_columns(formulas: Formulas, constants: Mapping[str, float], columns: Values) -> None:
     """A derived input needs no column. Refuse one that its formula would overrule in silence."""
+    known = {**constants, **columns}
     for name in (name for name in formulas if name in columns):
-        formula, known = Expression(written_out(name, formulas)), {**constants, **columns}
+        formula = Expression(written_out(name, formulas))
         if absent := [parent for parent in formula.names if parent not in known]:
             raise StudyError(
                 f"{name!r} is a column, but [inputs] derives it from {absent[0]}, which is none. "
@@ -65,7 +68,3 @@ def check_columns(formulas: Formulas, constants: Mapping[str, float], columns: V
             raise StudyError(
                 f"{name!r} is both a derived input and a column, and the two differ; rename one"
             )
-
-
-def _finite(values: Array) -> Array:
-    return np.isfinite(values).reshape(len(values), -1).all(axis=1)
