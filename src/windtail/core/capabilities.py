@@ -79,9 +79,8 @@ class Capabilities:
     def of(cls, surrogate: Any) -> Capabilities:
         """What it declares. One that declares nothing offers its attributes of these same names."""
         # Asked of the class, since a wrapper's __getattr__ would answer with its member's.
-        if hasattr(type(surrogate), "capabilities") and isinstance(
-            own := surrogate.capabilities, cls
-        ):
+        own = surrogate.capabilities if hasattr(type(surrogate), "capabilities") else None
+        if isinstance(own, cls):
             return own
         found = {
             f.name: getattr(surrogate, f.name) for f in fields(cls) if hasattr(surrogate, f.name)

@@ -153,10 +153,11 @@ class Context:
         if self.evaluator is None:
             raise StudyError("this study has [data] but no model or surrogate to run")
         values = self.inputs.from_normal(points)
-        failed, chosen = self.evaluator.failed, self._seeds if seeds is None else seeds
+        chosen = self._seeds if seeds is None else seeds
+        failed_before = self.evaluator.failed
         with self.run_log.weighing(points, self.inputs):
             outputs = self.evaluator.run(values, len(points), chosen, advance)
-        if self.evaluator.failed > failed:
+        if self.evaluator.failed > failed_before:
             self._tolerate(self.evaluator)
         return values | outputs
 

@@ -23,6 +23,8 @@ _RARER, _SMALL_PF = 100, 1e-7
 
 
 class Axis:
+    """The input `by` or, given None, the only random one that the runs have."""
+
     def __init__(self, context: Context, by: str | None) -> None:
         self.inputs = inputs = context.inputs
         self.name = name = _chosen(context, by)
@@ -60,7 +62,8 @@ class Axis:
         if len(settings := self._discrete_values()):
             return np.r_[settings[0], (settings[1:] + settings[:-1]) / 2, settings[-1]]
         reach = -ndtri(max((probability or _SMALL_PF) / _RARER, 1e-15))
-        ends, support = self.distribution.from_normal(np.array([-reach, reach])), self.support()
+        ends = self.distribution.from_normal(np.array([-reach, reach]))
+        support = self.support()  # A bound within one bin of an end takes its place.
         low, high = np.where(np.abs(support - ends) < np.ptp(ends) / BINS, support, ends)
         edges = np.linspace(low, high, count + 1)
         edges[[0, -1]] = support
@@ -90,13 +93,12 @@ class Axis:
     def points(self, edges: Array, bins: Array, rng: np.random.Generator) -> Array:
         """A standard-normal point for each of `bins`, drawn given that the input lies in it."""
         scores = self.scores(edges)
-        a, b, share = scores[bins], scores[bins + 1], rng.uniform(1e-12, 1 - 1e-12, len(bins))
+        a, b = scores[bins], scores[bins + 1]
+        share = rng.uniform(1e-12, 1 - 1e-12, len(bins))  # Never an end, which may be infinite.
         mass = normal_mass(a, b)
         wanted = normal_score(ndtr(a) + mass * share, ndtr(-b) + mass * (1 - share))
-        points, direction = (
-            rng.standard_normal((len(bins), self.inputs.dimension)),
-            self._direction(),
-        )
+        points = rng.standard_normal((len(bins), self.inputs.dimension))
+        direction = self._direction()
         return points + np.outer(wanted - points @ direction, direction)
 
     def _discrete_values(self) -> Array:
@@ -115,6 +117,7 @@ class Axis:
         return self.scores(self.inputs.from_normal(axes)[self.name])
 
     def support(self) -> Array:
+        """The input's least and greatest value, without the rounding errors of its transform."""
         with np.errstate(all="ignore"):
             ends = self.distribution.from_normal(np.array([-np.inf, np.inf]))
         rounded = np.array([float(f"{end:.12g}") for end in ends])
@@ -154,7 +157,8 @@ def locate(context: Context, axis: Axis, edges: Array, x: Array) -> Array:
 
 def _warn_if_lopsided(context: Context, name: str, edges: Array, x: Array, index: Array) -> None:
     """Warn of bins whose rows miss two thirds of them, and more than rows are ever apart."""
-    spacing, lopsided = np.diff(np.unique(x)).max(initial=0), []
+    spacing = np.diff(np.unique(x)).max(initial=0)
+    lopsided = []
     for i in np.unique(index):
         low, high, rows = edges[i], edges[i + 1], x[index == i]
         if max(rows.min() - low, high - rows.max()) > max(2 / 3 * (high - low), spacing):

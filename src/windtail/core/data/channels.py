@@ -60,7 +60,9 @@ def numbers_of(table: Table, header: str, advice: str, rows: Array | None = None
     """A column, or these `rows` of it, as floats. Text is refused with the `advice`."""
     cells = cells_of(table, header)
     rows = np.arange(len(cells)) if rows is None else rows
-    for row in rows if cells.dtype.kind not in "fiub" else ():
+    if cells.dtype.kind in "fiub":
+        return cells[rows].astype(float)
+    for row in rows:
         if not isinstance(cells[row], int | float):
             held = shorten(str(cells[row]))
             raise StudyError(f"{place_of(table, row)}: column {header!r} holds {held}, {advice}")
@@ -94,7 +96,10 @@ def find(table: Table, channel: str | int) -> str:
 
 
 def series(table: Table, key: str, skip: float = 0, until: float | None = None) -> Array:
-    """A column's values from the time `skip` on, all finite. The record must reach `until`."""
+    """A column's values from the time `skip` on, all finite. The record must reach `until`.
+
+    Both times are on the file's own clock, whatever its unit.
+    """
     start = _start(_time(table), skip, until) if skip or until is not None else 0
     return finite(table, key, start)
 
@@ -108,15 +113,17 @@ class Span(NamedTuple):
 
 
 def span(table: Table, skip: float = 0, until: float | None = None) -> Span:
-    """The rows from the time `skip` on, which must be evenly spaced and reach `until`."""
+    """The rows from `skip` seconds on, which must be evenly spaced and reach `until` seconds."""
     time, unit = _time(table), time_unit(table)
     if unit is None:
         raise StudyError(
             f"its time would be channel {_time_key(table)!r}, which does not say that it is in "
             'seconds. Head the column "Time (s)" or, in [data], give the `step`'
         )
-    start = _start(time := unit * time, skip, until)
-    if len(time := time[start:]) < 2:
+    seconds = unit * time
+    start = _start(seconds, skip, until)
+    time = seconds[start:]
+    if len(time) < 2:
         raise StudyError(f"it has a single step from time {time[0]:g} on, which is no series")
     steps, step = np.diff(time), (time[-1] - time[0]) / (len(time) - 1)
     if (uneven := np.abs(steps - step) > _UNEVEN * step).any():
@@ -130,7 +137,8 @@ def span(table: Table, skip: float = 0, until: float | None = None) -> Span:
 
 
 def _start(time: Array, skip: float, until: float | None) -> int:
-    slack = _ROUNDING * (step := (time[-1] - time[0]) / max(len(time) - 1, 1))
+    step = (time[-1] - time[0]) / max(len(time) - 1, 1)
+    slack = _ROUNDING * step
     if until is not None and time[-1] < until - step - slack:
         raise StudyError(f"it is cut short: it ends at time {time[-1]:g}, before {until:g}")
     start = int(np.searchsorted(time, skip - slack)) if skip else 0

@@ -42,7 +42,8 @@ def extent(table: Table, skip: float = 0) -> Extent | None:
     if (found := clock(table)) is None:
         return None
     time, named = found
-    start, step = max(time[0], skip) if skip else time[0], np.diff(time).max(initial=0)
+    start = max(time[0], skip) if skip else time[0]
+    step = np.diff(time).max(initial=0)
     return Extent(max(time[-1] - start, 0.0), _SLACK * step, named or skip > 0)
 
 

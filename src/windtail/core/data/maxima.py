@@ -11,10 +11,7 @@ from windtail.core.errors import StudyError
 from windtail.core.protocols import Array
 from windtail.core.question.durations import YEAR
 from windtail.numerics.extremes import seasons
-from windtail.numerics.extremes.coverage import (
-    ONE_A_BLOCK,
-    block_coverage,
-)
+from windtail.numerics.extremes.coverage import ONE_A_BLOCK, block_coverage
 
 # Tuned by judgement: the share of a block that must be observed for its maximum to count.
 _LEAST_COVERAGE = 0.8
@@ -91,13 +88,15 @@ def _block_maxima(
     def block_of(time: Array) -> Array:
         return np.searchsorted(edges, time + 1e-9 * length, side="right") - 1
 
+    index = block_of(record.time)
+
     def covered(weights: Array) -> Array:
         """Each block's observed share, with a weight for each season."""
         return block_coverage(
             record.time, edges, index, lambda time: seasons.weighted_time(time / YEAR, weights)
         )
 
-    highest, index = np.full(len(names), -np.inf), block_of(record.time)
+    highest = np.full(len(names), -np.inf)
     np.maximum.at(highest, block_of(record.kept), loads)
     seen = ~seasons.unseen(record.by_season)
     if length >= YEAR and (storms := record.storm_shares(loads) * seen).any():
@@ -127,15 +126,17 @@ def _blocks(
     months = round(12 * length / YEAR)
     if dated and months and abs(12 * length / YEAR - months) < 1e-9:
         first, last = time[[0, -1]].astype("datetime64[s]").astype("datetime64[M]").astype(int)
-        cycle = 12 if months % 12 == 0 else months if 12 % months == 0 else 1
-        first -= (first - (first_month - 1)) % cycle
+        if months % 12 == 0 or 12 % months == 0:  # Then blocks are counted from `first_month`.
+            first -= (first - (first_month - 1)) % min(months, 12)
         starts = np.arange(first, last + months + 1, months).astype("datetime64[M]")
         whole_years = months % 12 == 0 and first_month == 1
         names = starts[:-1].astype("datetime64[Y]" if whole_years else "datetime64[M]")
         return starts.astype("datetime64[s]").astype(float), names.astype(str)
     if first_month != 1:
         raise StudyError("first_month is for blocks of whole months or years; remove it")
-    start = np.floor(time[0] / YEAR + 1e-9) * YEAR if unit == YEAR <= length else time[0]
+    start = time[0]
+    if unit == YEAR and length >= YEAR:
+        start = np.floor(start / YEAR + 1e-9) * YEAR
     edges = start + length * np.arange(int((time[-1] - start) / length + 1e-9) + 2)
     if dated:
         return edges, edges[:-1].astype("datetime64[s]").astype(str)
@@ -154,9 +155,9 @@ def _report_left_out(
     )
     if not kept.any():
         raise StudyError(f'{message}. Shorten the block, or use "gpd-tail"')
-    record = bool(highest[out].max() > highest[kept].max())
-    if record:
+    holds_highest = bool(highest[out].max() > highest[kept].max())
+    if holds_highest:
         message += f". One of them holds the record's highest value, {highest[out].max():g}"
     context.warn(
-        "blocks-left-out", f'{message}. Fill the gaps, or use "gpd-tail".', doubtful=record
+        "blocks-left-out", f'{message}. Fill the gaps, or use "gpd-tail".', doubtful=holds_highest
     )

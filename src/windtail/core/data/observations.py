@@ -18,6 +18,8 @@ from windtail.numerics.stats.weights import kolmogorov_test
 _MISMATCH = 1e-3
 # Practical: up to so many values of the inputs are kept, so that a warning can tell a run by them.
 _KEPT_INPUTS = 2**22
+# Practical: a report's histogram spans these quantiles, with so many values a bar and so many bars.
+_DRAWN, _VALUES_A_BAR, _MOST_BARS = (0.0005, 0.9995), 20, 50
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,11 @@ def _note_sides(context: Context, values: Values) -> None:
         sample = expression(values)
         if sample.ndim > 1 or not len(sample := sample[np.isfinite(sample)]):
             return
-        low, high = np.quantile(sample, [0.0005, 0.9995])
+        low, high = np.quantile(sample, _DRAWN)
         table[side] = {"name": expression.source, "value": low}
         if high - low > 1e-9 * max(abs(low), abs(high)):
-            counts, edges = np.histogram(sample, min(len(sample) // 20 + 1, 50), (low, high))
+            bars = min(len(sample) // _VALUES_A_BAR + 1, _MOST_BARS)
+            counts, edges = np.histogram(sample, bars, (low, high))
             density = counts / len(sample) / np.diff(edges)
             table[side] = {"name": expression.source, "edges": edges, "density": density}
     context.note("load_and_resistance", table)

@@ -81,7 +81,8 @@ def _findings(name: str, values: Array, place: Callable[[int], str]) -> Iterator
     suspects = values[_suspect(values)]
     for sign, side in ((1, "above"), (-1, "below")):
         if (rows := outlying(sign * values, sign * suspects)).any():
-            row, edge = int(np.argmax(sign * values)), sign * np.max(sign * values[~rows])
+            row = int(np.argmax(sign * values))
+            edge = sign * np.max(sign * values[~rows])
             count = f", one of {rows.sum():,} such values" if rows.sum() > 1 else ""
             finding = f"{name} is {values[row]:.10g} at {place(row)}{count}"
             yield rows, f"{finding}, far {side} the rest, which end at {edge:.6g}"

@@ -11,11 +11,7 @@ from windtail.core.errors import shorten
 from windtail.core.protocols import Array
 from windtail.core.question.durations import YEAR
 from windtail.numerics.extremes import seasons
-from windtail.numerics.extremes.coverage import (
-    Clock,
-    bridged,
-    in_long_absence,
-)
+from windtail.numerics.extremes.coverage import Clock, bridged, in_long_absence
 from windtail.numerics.extremes.peaks import cluster_ends
 
 # Tuned by judgement: a block below this share of the step between rows is clearly shorter than
@@ -93,8 +89,9 @@ class Record:
         It is more in a season that was observed less. It is less where storms, which are clusters
         with this `gap`, outlast the dropouts, and so were watched for longer than the rows cover.
         """
-        watched, missing = self.by_season, self.starts[1:] - self.ends[:-1]
+        watched = self.by_season
         if gap is not None:
+            missing = self.starts[1:] - self.ends[:-1]
             first, last = cluster_ends(self.kept, values, _storm_level(values), gap)
             extra = bridged(missing, self.kept[last] - self.kept[first]) * (missing < _LONG_GAP)
             starts = self.ends[:-1] / YEAR
@@ -123,7 +120,8 @@ class Record:
     def doubt_unseen_seasons(self, values: Array) -> None:
         if not (self.seasonal and (unseen := seasons.unseen(self.by_season)).any()):
             return
-        guessed, data = self.storm_shares(values)[unseen].sum(), self.context.plain_data
+        guessed = self.storm_shares(values)[unseen].sum()
+        data = self.context.plain_data
         months = ", ".join(np.array(month_abbr[1:])[unseen])
         self.context.warn(
             "season-not-observed",

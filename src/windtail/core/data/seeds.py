@@ -29,7 +29,8 @@ def with_dependence(
     loads = [data.columns[name] for name in asked if name in data.columns and name not in inputs]
     if data.time is not None or len(data) < _FEWEST_ROWS or not loads:
         return data
-    X, seeds = np.array(given).reshape(-1, len(data)).T, data.groups
+    X = np.array(given).reshape(-1, len(data)).T
+    seeds = data.groups
     if seeds is not None and not seeds.any() and len(np.unique(X, axis=0)) == len(data):
         message = (
             "Every run has the same seed, so the table cannot show the scatter between seeds, and "
@@ -37,14 +38,15 @@ def with_dependence(
         )
         cautions.append(Caution(SHARED_SEEDS, message, True))
         return data
+    # A column of seeds tells groups only if there are several seeds, and some runs share one.
     named = seeds if seeds is not None and 0 < seeds.max() < len(data) - 1 else None
     found = (_dependent(data, X, y, named) for y in loads)
     data = max(found, key=lambda runs: runs.design_effect)
     if data.correlation:
-        sign = "share seeds" if named is not None else "repeat their scatter, as shared seeds do"
+        finding = "share seeds" if named is not None else "repeat their scatter, as shared seeds do"
         worth = len(data) / data.design_effect
         message = (
-            f"The {len(data):,} runs {sign}, and say as much as about {worth:,.0f} independent "
+            f"The {len(data):,} runs {finding}, and say as much as about {worth:,.0f} independent "
             "ones. In further runs, give each a seed of its own."
         )
         cautions.append(Caution(SHARED_SEEDS, message, worth < _FEWEST_INDEPENDENT))
@@ -71,9 +73,8 @@ def _dependent(data: Runs, X: Array, y: Array, named: Array | None) -> Runs:
         loc, scale, _ = robust_trend(X, y, np.ones(len(y))).at(X)
         residuals = (y - loc) / scale
     if named is not None:
-        return replace(
-            data, correlation=clusters.tail_correlation(residuals, named, clusters.NAMED)
-        )
+        correlation = clusters.tail_correlation(residuals, named, clusters.NAMED)
+        return replace(data, correlation=correlation)
     # A fixed stream, since what a table is must not depend on the study's seed.
     groups, correlation = clusters.guess_groups(residuals, cells, np.random.default_rng(0))
     return replace(data, groups=groups, correlation=correlation) if correlation else data

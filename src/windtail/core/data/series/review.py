@@ -51,7 +51,8 @@ def _frozen(
     traces: Sequence[Trace], labels: Sequence[str], name: str, x: Array
 ) -> Iterator[Caution]:
     """Runs that stand still to their end, while those that are nearest in `x` all move."""
-    shares, dead = np.array([trace.frozen for trace in traces]), []
+    shares = np.array([trace.frozen for trace in traces])
+    dead = []
     for run in np.flatnonzero(shares > _FROZEN)[:_MOST_CHECKED].tolist():
         others = np.delete(np.arange(len(x)), run)
         nearest = others[np.argsort(np.abs(x[others] - x[run]), kind="stable")[:_NEIGHBOURS]]
@@ -71,7 +72,7 @@ def _start_up(traces: Sequence[Trace], labels: Sequence[str], name: str) -> Iter
     excess = np.array([_excess(trace) for trace in traces])
     totals, first = excess.sum(axis=0), excess[:, 0]
     if totals[0] > max(_TIMES * totals[1:].max(), _LEAST_SUM) and first.max() > _LEAST_EXCESS:
-        worst = [i for i in np.argsort(-first) if first[i] > first.max() / 3]
+        worst = [i for i in np.argsort(-first) if first[i] > first.max() / 3]  # Only for the text.
         trace = traces[worst[0]]
         message = (
             f"{shorten(name)} is far more extreme before time "
@@ -87,11 +88,12 @@ def _excess(trace: Trace) -> Array:
     excess = np.zeros(_PARTS)
     if len(trace.lows) < 2 * _PARTS:
         return excess
-    later = [values[len(values) // _PARTS :].astype(float) for values in (trace.highs, trace.lows)]
-    scatter = max(
-        later[0].std(), later[1].std(), min(trace.std, (later[0].max() - later[1].min()) / 6)
-    )
-    for values in (trace.highs, -trace.lows) if scatter else ():
+    highs, lows = (v[len(v) // _PARTS :].astype(float) for v in (trace.highs, trace.lows))
+    # The start may have raised the run's own std, so a sixth of the later range caps it.
+    scatter = max(highs.std(), lows.std(), min(trace.std, (highs.max() - lows.min()) / 6))
+    if not scatter:
+        return excess
+    for values in (trace.highs, -trace.lows):
         parts = np.maximum.reduceat(values, np.arange(_PARTS) * len(values) // _PARTS)
         second, top = np.argsort(parts)[-2:]
         excess[top] += (parts[top] - parts[second]) / scatter

@@ -43,7 +43,8 @@ class Trace:
 
 
 def trace_of(series: Array, start: float, step: float, companions: Mapping[str, float]) -> Trace:
-    above, differing = series > series.mean(), series[::-1] != series[-1]
+    above = series > series.mean()
+    differing = series[::-1] != series[-1]
     last_change = len(series) - int(differing.argmax()) if differing.any() else 0
     return Trace(
         highs=_by_piece(np.maximum, series, _HIGHS),
