@@ -84,6 +84,10 @@ def _json(value: Any) -> str:
     return json.dumps(value, indent=2, allow_nan=False)
 
 
+def _json_by_name(results: dict[str, Any]) -> str:
+    return _json({name: result.to_dict() for name, result in results.items()})
+
+
 @app.command()
 def run(
     study: StudyFile,
@@ -105,11 +109,7 @@ def run(
                 results[name] = result
     finally:  # The questions that were answered are shown even if a later one fails.
         if results and job.has_a_list:
-            print(
-                _json({n: r.to_dict() for n, r in results.items()})
-                if as_json
-                else design_loads(results)
-            )
+            print(_json_by_name(results) if as_json else design_loads(results))
         elif results:
             print(_json(result.to_dict()) if as_json else summary(result))
     with _working():
@@ -135,10 +135,8 @@ def compare(
             for name, result in job.compare():
                 results[name] = result
     finally:  # The variants that finished are shown even if a later one fails.
-        if results and as_json:
-            print(_json({name: result.to_dict() for name, result in results.items()}))
-        elif results:
-            print(side_by_side(results))
+        if results:
+            print(_json_by_name(results) if as_json else side_by_side(results))
     with _working():
         job.write_report(results)
 

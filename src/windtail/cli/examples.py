@@ -42,7 +42,7 @@ def copy(name: str, target: Path) -> str:
         raise StudyError(f"cannot write {error.filename}: {error.strerror}") from None
     study = files[f"{name}.toml"]
     command = "compare" if b"[[compare]]" in study else "run"
-    made = f", and ran {_MAKER}" * (_MAKER in files)
+    made = f", and ran {_MAKER}" if _MAKER in files else ""
     return f"Wrote {', '.join(files)}{made}\nNext: windtail {command} {name}.toml"
 
 

@@ -18,7 +18,7 @@ from windtail.core.results.run_table import free_name
 from windtail.report.table import SUFFIXES, first_rows, write_rows
 
 # Practical: the rows and the columns of a worksheet.
-_SHEET = 1_048_576, 16_384
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 _IDENTITY = re.compile(r"[0-9a-f]{24}")
 
 
@@ -37,19 +37,21 @@ def export(store: Path, output: Path) -> list[str]:
         units = {model: file.units(model) for model in counts}
     if not runs:
         raise StudyError(f"the store {store} holds no finished run, so nothing was written")
-    given = sorted(dict.fromkeys(k for _, own, _ in runs for k in own), key=lambda k: k == "seed")
-    names = list(dict.fromkeys([*given, *(name for _, _, own in runs for name in own)]))
+    given = list(dict.fromkeys(name for _, inputs, _ in runs for name in inputs))
+    given.sort(key=lambda name: name == "seed")  # The seed comes last.
+    names = list(dict.fromkeys([*given, *(name for _, _, outputs in runs for name in outputs)]))
     in_sheet = output.suffix.lower() == ".xlsx"
-    if in_sheet and (len(runs) >= _SHEET[0] or len(names) >= _SHEET[1]):
+    if in_sheet and (len(runs) >= _SHEET_ROWS or len(names) >= _SHEET_COLUMNS):
         raise StudyError("the runs are more than a worksheet holds; write a .csv file")
     merged = ((model, inputs | outputs) for model, inputs, outputs in runs)
     rows = [[model, *(_cell(run.get(name)) for name in names)] for model, run in merged]
     with trying_to(f"write {output}"):
         write_rows([[free_name("model", names), *names], *rows], output, "runs")
     notes = [f"Wrote {len(runs):,} runs to {output}."]
-    for model, count in counts.items() if len(counts) > 1 or any(units.values()) else ():
-        stated = "".join(f", {name} in {unit}" for name, unit in units[model].items())
-        notes.append(f"Model {model}: {count:,} runs{stated}.")
+    if len(counts) > 1 or any(units.values()):
+        for model, count in counts.items():
+            stated = "".join(f", {name} in {unit}" for name, unit in units[model].items())
+            notes.append(f"Model {model}: {count:,} runs{stated}.")
     if series:
         listed = ", ".join(sorted(series))
         notes.append(f"Of each series the table has only the largest value: {listed}.")

@@ -54,7 +54,8 @@ def extract(
             read = []
             for name in names:
                 key = find(table, name)
-                read.append(values := series(table, key, skip, until))
+                values = series(table, key, skip, until)
+                read.append(values)
                 first_file, first_key = first.setdefault(name, (path, key))
                 if name.isdecimal() and key.casefold() != first_key.casefold():
                     raise StudyError(

@@ -69,9 +69,8 @@ class Job:
 
     def cases(self) -> Cases:
         with _bars() as progress:
-            return Cases(
-                list(pipelines(self.study, self.registry, progress, may_run=False).values())
-            )
+            found = pipelines(self.study, self.registry, progress, may_run=False)
+            return Cases(list(found.values()))
 
     def check(self) -> str:
         """What the study would do and cost."""
@@ -79,15 +78,12 @@ class Job:
             found = pipelines(self.study, self.registry, progress, may_run=False)
         parts = []
         for pipeline in found.values():
-            parts += [
-                printable(heading(pipeline.tables["question"])),
-                columns(list(_facts(pipeline))),
-            ]
+            parts.append(printable(heading(pipeline.tables["question"])))
+            parts.append(columns(list(_facts(pipeline))))
         if self.study.to_dict().keys() & {"compare", "surrogate"}:
             compared = variants(self.study, self.registry, may_run=False)
-            parts.append(
-                f"With `windtail compare`\n{columns([(n, _cost(p)) for n, p in compared.items()])}"
-            )
+            costs = [(name, _cost(pipeline)) for name, pipeline in compared.items()]
+            parts.append(f"With `windtail compare`\n{columns(costs)}")
         cautions = (caution for pipeline in found.values() for caution in pipeline.context.cautions)
         parts += warnings_section(dict.fromkeys(f"{c.code}: {c.message}" for c in cautions))
         return "\n\n".join([*parts, "The study is valid. No model run was made."])
@@ -129,11 +125,8 @@ def _check_folder(option: str, path: Path) -> None:
 
 def _facts(pipeline: Pipeline) -> Iterator[Row]:
     context = pipeline.context
-    inputs, model, data = (
-        context.inputs,
-        context.true_model,
-        context.data or context.campaign.in_hand,
-    )
+    inputs, model = context.inputs, context.true_model
+    data = context.data or context.campaign.in_hand
     derived = f"{len(inputs.derived)} derived, " if inputs.derived else ""
     yield "inputs", f"{len(inputs.variables)} random, {derived}{len(inputs.constants)} constant"
     if model is not None and "model" in pipeline.tables:
@@ -156,11 +149,12 @@ def _facts(pipeline: Pipeline) -> Iterator[Row]:
 
 
 def _cost(pipeline: Pipeline) -> str:
-    capped = "at most " * (has(pipeline.estimator.part, Budgeted) and not pipeline.context.data)
-    return capped + ", ".join(
+    capped = has(pipeline.estimator.part, Budgeted) and not pipeline.context.data
+    costs = ", ".join(
         f"{runs:,} {what} runs" if runs is not None else f"as many {what} runs as the search takes"
         for what, runs in pipeline.cost().items()
     )
+    return f"at most {costs}" if capped else costs
 
 
 def summary(result: Result) -> str:

@@ -1,4 +1,4 @@
-"""Numbers, columns and paragraphs as plain text."""
+"""Columns and paragraphs as plain text."""
 
 import shutil
 import textwrap
@@ -32,7 +32,8 @@ def grid(rows: Sequence[Sequence[str]]) -> str:
     cells = [[printable(cell) for cell in row] for row in rows]
     names, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     room = min(names, max(_WIDEST - 2 - sum(width + 2 for width in widths), _NARROWEST_NAMES))
-    lines, rest_of_name = [], list[str]()
+    lines: list[str] = []
+    rest_of_name: list[str] = []
     for name, *rest in cells:  # A name runs on beside the rows without one that follow it.
         if name:
             lines += rest_of_name

@@ -37,8 +37,9 @@ def of_calibration(result: Result) -> Iterator[Plot]:
 
 def main_figure(result: Result) -> tuple[str, float | None, Interval | None]:
     """The name of its axis, its value and its interval."""
-    for name, (value, ends) in words.calibrated(result).items():
-        return label(name), value, ends
+    if calibrated := words.calibrated(result):
+        name = next(iter(calibrated))
+        return label(name), *calibrated[name]
     if words.asks_for_pf(result):
         return "reliability index beta", result.beta, words.beta_interval(result)
     name = with_unit(words.level(result).name, words.unit_of(result))
@@ -65,16 +66,16 @@ def _intervals(results: Mapping[str, Result], ax: Axes) -> None:
 
 
 def _calibration(result: Result, ax: Axes) -> None:
-    search, (name, value, ends) = result.details["calibration"], main_figure(result)
+    name, value, ends = main_figure(result)
+    search = result.details["calibration"]
     values, target = numbers(search["values"]), search["target_beta"]
     order = values.argsort()
     ax.plot(values[order], numbers(search["betas"])[order], "-o", color=BLUE, ms=4, label="tried")
     ax.axhline(target, color=GREY, lw=1, label=f"target: {target:g}")
     if value is not None:
         bar(ax, target, ends or (value, value), ax.get_xlim(), ORANGE)
-        ax.plot(
-            value, target, "o", color=ORANGE, label=f"answer: {next(words.answer(result)).value}"
-        )
+        stated = next(words.answer(result))
+        ax.plot(value, target, "o", color=ORANGE, label=f"answer: {stated.value}")
     ax.set(xlabel=name, ylabel="reliability index beta")
     thousands(ax.xaxis)
     ax.legend()

@@ -30,7 +30,7 @@ def of_contour(result: Result) -> Iterator[Plot]:
 
 
 def _contour(result: Result, pair: tuple[str, str], closed: bool, ax: Axes) -> None:
-    details, name = result.details, question_of(result).get("response", "response")
+    details = result.details
     x, y = (numbers(details["contour"][name]) for name in pair)
     if closed:
         ax.plot(np.append(x, x[0]), np.append(y, y[0]), color=GREY, lw=1)
@@ -43,6 +43,7 @@ def _contour(result: Result, pair: tuple[str, str], closed: bool, ax: Axes) -> N
     dots = ax.scatter(x, y, c=response[order], s=18, cmap="viridis_r", zorder=3)
     worst = [details["design_point"][name] for name in pair]
     ax.plot(*worst, "o", ms=13, mfc="none", mec=ORANGE, mew=2, zorder=4)
-    ax.figure.colorbar(dots, ax=ax, label=with_unit(name, unit_of(result)))
+    asked = question_of(result).get("response", "response")
+    ax.figure.colorbar(dots, ax=ax, label=with_unit(asked, unit_of(result)))
     ax.set(xlabel=label(pair[0]), ylabel=label(pair[1]))
     thousands(ax.xaxis, ax.yaxis)

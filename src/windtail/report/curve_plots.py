@@ -131,7 +131,8 @@ def _observed(details: Mapping[str, Any]) -> str:
 def _name_axes(result: Result, ax: Axes) -> None:
     question, details = question_of(result), result.details
     load = str(details.get("load", "level")).strip("'")
-    name, span = str(question.get("response") or details.get("response") or load), _span(result)
+    name = str(question.get("response") or details.get("response") or load)
+    span = _span(result)
     event = "exceedance"
     thousands(ax.xaxis)
     if "failure" in question and name.startswith("-(") and name.endswith(")"):

@@ -26,7 +26,8 @@ def of_details(result: Result) -> Iterator[Plot]:
         if table := result.details.get(key):
             yield Plot(title, draw.__doc__ or "", partial(draw, table, result))
     surrogate = result.details.get("surrogate")
-    for name, runs in (surrogate.get("parity", {}) if isinstance(surrogate, dict) else {}).items():
+    parity = surrogate.get("parity", {}) if isinstance(surrogate, dict) else {}
+    for name, runs in parity.items():
         caption = "Each run against the prediction of a fit that did not see it."
         yield Plot("Surrogate against its runs", caption, partial(_parity, name, runs))
         caption = "A trend or a funnel at the severe end means a biased answer."

@@ -52,13 +52,14 @@ def page(results: Mapping[str, Result], source: str = "") -> str:
     study = listing.shared([listing.study_rows(result) for result in each])
     provenance = listing.shared([listing.provenance_rows(result) for result in each])
     tables = several.tables(results) if len(each) > 1 else {}
-    title = next(iter(tables), asked(each[0])) if len(tables) <= 1 else "Comparison"
+    titles = list(tables) or [asked(each[0])]
     records = {name: result.to_dict() for name, result in results.items()}
+    # A user's text is no markup in the record either, whatever opens it.
     record = json.dumps(records if tables else each[0].to_dict()).replace("<", r"\u003c")
     return render(
         "page.html",
         source=source,
-        title=title,
+        title=titles[0] if len(titles) == 1 else "Comparison",
         tables=tables,
         anchors={label: f"result-{number}" for number, label in enumerate(labels, 1)},
         doubtful=[label for label, r in zip(labels, each, strict=True) if r.status != "ok"],

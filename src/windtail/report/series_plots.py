@@ -61,13 +61,8 @@ def _trace(result: Result, ax: Axes) -> None:
     ax.fill_between(trace["time"], mildest, worst, color=BLUE, alpha=0.6, lw=0.5, label=file)
     if "spectrum" not in result.details:
         peak = worst.max() if worst[0] >= mildest[0] else worst.min()
-        ax.plot(
-            run["time"],
-            peak,
-            "o",
-            color=ORANGE,
-            label=f"{quantity(peak)} at {run['time']:.8g} s",
-        )
+        text = f"{quantity(peak)} at {run['time']:.8g} s"
+        ax.plot(run["time"], peak, "o", color=ORANGE, label=text)
     ax.set(xlabel="time, s", ylabel=with_unit(trace["name"], words.unit_of(result)))
     ax.margins(x=0, y=0.2)
     thousands(ax.yaxis)

@@ -30,14 +30,14 @@ def site_page(fit: SiteFit, text: str, files: Mapping[str, str]) -> str:
         title=f"Inputs fitted to a site record: {', '.join(fit.tables)}",
         fit=fit,
         notes=[(name, " ".join(sentences)) for name, sentences in fit.notes.items()],
-        plots=images(site_plots(fit)),
+        plots=images(_plots(fit)),
         text=text,
         files=list(files.items()),
         version=version("windtail"),
     )
 
 
-def site_plots(fit: SiteFit) -> Iterator[Plot]:
+def _plots(fit: SiteFit) -> Iterator[Plot]:
     for column in fit.record.columns:
         yield _sectors(column) if column.is_direction else _tail(column, fit.tails[column.name])
     first, *others = fit.record.columns
@@ -87,11 +87,8 @@ def _contours(fit: SiteFit, first: SiteColumn, other: SiteColumn) -> Plot:
         x, y = first.values[rows], other.values[rows]
         ax.plot(x, y, ".", color=GREY, markersize=2.5, markeredgewidth=0, rasterized=True)
         for (name, chance), color in zip(chances.items(), (BLUE, ORANGE), strict=True):
-            ax.plot(
-                *_outline(inputs, other.name, radius("iform", chance, inputs.dimension)),
-                color=color,
-                label=name,
-            )
+            beta = radius("iform", chance, inputs.dimension)
+            ax.plot(*_outline(inputs, other.name, beta), color=color, label=name)
         ax.set(xlabel=_axis(first), ylabel=_axis(other))
         ax.legend()
 

@@ -45,12 +45,10 @@ def _against_value(key: str, results: Sequence[Result], ax: Axes) -> None:
     ends = np.where(np.isnan(ends), limits, ends)  # An unbounded end reaches the edge.
     ax.plot(x[order], y[order], color=BLUE, lw=1, alpha=0.6)
     for at, value, bar, interval, result in zip(x, y, ends, intervals, results, strict=True):
-        colour = BLUE if result.status == "ok" else ORANGE
+        colour, fill = (BLUE, BLUE) if result.status == "ok" else (ORANGE, "white")
         if interval:
             ax.vlines(at, bar[0], bar[1], colour, lw=2)
-        ax.plot(
-            at, value, "o", ms=5, color=colour, mfc=colour if result.status == "ok" else "white"
-        )
+        ax.plot(at, value, "o", ms=5, color=colour, mfc=fill)
         if np.isnan(value) and not interval:
             ax.update_datalim([(at, limits[0])])
             ax.text(at, np.mean(limits), "no answer", color=GREY, ha="center", rotation=90)
