@@ -161,16 +161,18 @@ def estimate(estimator: Estimator, context: Context) -> Result:
 
 def estimate_within(context: Context, table: Any) -> Result:
     """`Context.estimate`."""
-    estimator, own = context.create("estimator", table), context.replace(cautions=[])
-    name = table.get("use") if isinstance(table, Mapping) else table
-    name, calls = name if isinstance(name, str) else "", context.model_calls
+    estimator = context.create("estimator", table)
+    use = table.get("use") if isinstance(table, Mapping) else table
+    name = use if isinstance(use, str) else ""
+    own = context.replace(cautions=[])
+    calls_before = context.model_calls
     try:
         with at(name):
             admit(estimator, own)
             result = estimate(estimator, own)
     finally:
         pass_on(context, own.cautions)
-    calls = context.model_calls - calls
+    calls = context.model_calls - calls_before
     return replace(
         result, estimator=name, status=own.status, warnings=own.warnings, model_calls=calls
     )
@@ -234,7 +236,8 @@ def as_asked(result: Result, question: Question) -> Result:
             for key, values in curve.items()
         }
 
-    curve, details = result.curve and scaled(result.curve), dict(result.details)
+    curve = result.curve and scaled(result.curve)
+    details = dict(result.details)
     for key in ("observed_curve", "curve_band"):
         if isinstance(details.get(key), dict):
             details[key] = scaled(details[key])
@@ -242,7 +245,7 @@ def as_asked(result: Result, question: Question) -> Result:
         return replace(result, curve=curve, details=details)
     interval = result.pf_interval and question.stated(np.array(result.pf_interval, dtype=float))
     if question.period is not None:
-        details = details | {"pf_per_block": result.pf * question.operating_fraction}
+        details["pf_per_block"] = result.pf * question.operating_fraction
     return replace(
         result, pf=question.stated(result.pf), pf_interval=interval, curve=curve, details=details
     )

@@ -1,4 +1,4 @@
-"""The largest sizes that a study may ask for. They catch a slip, such as 1e15 for 1e5, at once.
+"""The largest sizes that a study may ask for. They catch a typo, such as 1e15 for 1e5, at once.
 
 An option that only caps the work, as a search's `budget` does, has no limit.
 """

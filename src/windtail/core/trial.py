@@ -33,4 +33,5 @@ class Trial:
         named = {k: np.repeat(values[k], m, axis=0) for k in question.names if k in values}
         named |= dict(zip(self.outputs, Y.reshape(n * m, -1).T, strict=True))
         response = question.response(named).reshape(n, m)
+        # A response that is no number counts as the most severe.
         return np.nan_to_num(response, nan=1e300, posinf=1e300, neginf=-1e300)

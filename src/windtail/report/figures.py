@@ -25,7 +25,7 @@ def plot(result: Result | Mapping[str, Result]) -> Figure:
     if len(results) == 1:
         plots = suited(*results.values())
     elif several.are_questions(results):
-        named = zip(several.labels(results).values(), results.values(), strict=True)
+        named = several.labelled(results)
         plots = [replace(suited(each)[0], title=label(name)) for name, each in named]
     else:
         plots = of_comparison(results)

@@ -72,9 +72,9 @@ def _opened(thing: Any, home: str) -> tuple[Any, dict[str, Any]]:
         return None, {}
     if isinstance(thing, Mapping):
         items = {repr(key): value for key, value in thing.items()}
-        return None, items | (
-            {"()": thing.default_factory} if isinstance(thing, defaultdict) else {}
-        )
+        if isinstance(thing, defaultdict):
+            items["()"] = thing.default_factory
+        return None, items
     if isinstance(thing, set | frozenset):
         return sorted(map(repr, thing)), {}
     if isinstance(thing, list | tuple | deque):
@@ -113,7 +113,7 @@ def _wrapped(thing: Any) -> dict[str, Any]:
     elif isinstance(thing, types.BuiltinMethodType):
         names = ["__name__", "__self__"]
     else:
-        names = ["__wrapped__"] * hasattr(thing, "__wrapped__")
+        names = ["__wrapped__"] if hasattr(thing, "__wrapped__") else []
     return {name: getattr(thing, name) for name in names}
 
 
@@ -132,12 +132,12 @@ def _function(function: types.FunctionType, home: str) -> tuple[Any, dict[str, A
     named = {step.argval for step in steps if step.opcode in dis.hasname}
     modules = [(name, value) for name, value in held.items() if isinstance(value, types.ModuleType)]
     for prefix, module in modules:  # As in `config.gain`. The list grows with `package.config`.
-        for name in named & vars(module).keys() if _is_users(module.__name__, home) else ():
+        if not _is_users(module.__name__, home):
+            continue
+        for name in named & vars(module).keys():
             held[f"{prefix}.{name}"] = value = vars(module)[name]
-            if (
-                isinstance(value, types.ModuleType)
-                and value.__name__ == f"{module.__name__}.{name}"
-            ):
+            submodule = f"{module.__name__}.{name}"
+            if isinstance(value, types.ModuleType) and value.__name__ == submodule:
                 modules.append((f"{prefix}.{name}", value))
     return code_parts(code), held
 

@@ -131,7 +131,9 @@ class Evaluator:
 
     def _own(self, values: Values, n: int, advance: Callable[[int], None]) -> Values:
         """The outputs that the model is asked for and, for the log, its other single numbers."""
-        arguments = {name: values[name] for name in self._arguments + ("seed",) * self.stochastic}
+        arguments = {name: values[name] for name in self._arguments}
+        if self.stochastic:
+            arguments["seed"] = values["seed"]
         self.calls += n
         outcomes = []
         for outcome in self._outcomes(arguments, n):
@@ -147,7 +149,8 @@ class Evaluator:
         if self._fellows:
             outcomes = self._judged(self._fellows, outcomes, arguments)
         outputs = {name: joined(name, outcomes, n) for name in self._wanted}
-        for name, width in self._fellows.widths.items() if self._fellows else ():
+        widths = self._fellows.widths if self._fellows else {}
+        for name, width in widths.items():
             if width and outputs[name].ndim == 1:  # Every run has failed.
                 outputs[name] = np.full((n, width), np.nan)
         if self.log.has_room(n):
@@ -215,7 +218,7 @@ class Evaluator:
             self._stop_at(faults, outcomes, arguments)
         for outcome in outcomes:
             faults = fellows.short_of_block(outcome) | faults
-        if self.on_failure == "error":  # These stay in the store, as `block` may be the slip.
+        if self.on_failure == "error":  # These stay in the store, as `block` may be the mistake.
             self._stop_at(faults, [], arguments)
         return [part for outcome in outcomes for part in failing(outcome, faults)]
 
@@ -227,8 +230,8 @@ class Evaluator:
             if self.store and (bad := np.isin(outcome.rows, list(faults))).any():
                 outputs = rows_of(outcome.outputs, np.flatnonzero(bad))
                 self.store.strike(arguments, Outcome(outcome.rows[bad], outputs))
-        run = show_run(arguments, row := min(faults))
-        self.fail(1, f"{self.label} {faults[row]} for the run with {run}")
+        row = min(faults)
+        self.fail(1, f"{self.label} {faults[row]} for the run with {show_run(arguments, row)}")
 
     def _map(
         self, work: Callable[[Any], list[Outcome]], tasks: Iterable[Any], count: int

@@ -64,7 +64,8 @@ class Marked(dict[str, Any]):
     ) -> None:
         super().__init__(outputs)
         self.units = units or {}
-        self.marks = np.array([digest(read), *(x for e in extents for x in e or _UNKNOWN)], float)
+        fields = (field for extent in extents for field in extent or _UNKNOWN)
+        self.marks = np.array([digest(read), *fields], float)
 
 
 class Fellows:
@@ -106,7 +107,8 @@ class Fellows:
             return {}
         rows = np.concatenate([outcome.rows for outcome in marked])
         marks = np.vstack([outcome.outputs[MARKS] for outcome in marked])[rows.argsort()]
-        rows, first = np.sort(rows), len(self._marks)
+        rows.sort()
+        first = len(self._marks)  # The batch's place among all the runs.
         self._marks = np.vstack([self._marks, marks])
         for name, column in arguments.items():
             if column.ndim == 1:
@@ -134,7 +136,8 @@ class Fellows:
         """By their places among all the runs so far."""
         own = self._extent(self._marks, name)
         lengths = np.asarray(own.length)
-        short = own.short_of(longest := lengths.max()) & (lengths >= 0)
+        longest = lengths.max()
+        short = own.short_of(longest) & (lengths >= 0)
         if name not in self.widths:
             self._cautions.pop(name, None)
             if not short.any() or name not in self._model.open_ended or self._is_an_input(own):
@@ -157,7 +160,8 @@ class Fellows:
     def _narrower(self, name: str, outcomes: Sequence[Outcome]) -> Faults:
         """Series must be of one length to the last value, as they are the rows of one array."""
         widths = [outcome.outputs[name].shape[1] for outcome in outcomes]
-        before, self.widths[name] = self.widths[name], max(self.widths[name], *widths)
+        before = self.widths[name]
+        self.widths[name] = max(before, *widths)
         others = f"while other runs give {self.widths[name]:,},"
         if before < self.widths[name] and self._used.any():
             raise _too_late(f"gave {before:,} values of {name!r}, {others} for its first runs")

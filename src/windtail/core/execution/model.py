@@ -166,9 +166,8 @@ class Model:
         try:
             if value is None or np.asarray(value).dtype.kind not in "fiubO":
                 raise TypeError
-            column: Array = np.ma.filled(
-                np.ma.array(value, dtype=float, copy=not self.cheap), np.nan
-            )
+            masked: Array = np.ma.array(value, dtype=float, copy=not self.cheap)
+            column = np.ma.filled(masked, np.nan)
         except (TypeError, ValueError):
             raise RunError(
                 f"the model's output {name!r} must be real numbers, not {shorten(value)}"

@@ -104,12 +104,13 @@ def stacked(batches: Sequence[Values]) -> Values:
 
 def one_number_each(outputs: Values) -> Values:
     """Outputs as a table shows them: a series as its largest value."""
-    return {
-        (name if column.ndim == 1 else f"largest({name})"): (
-            column if column.ndim == 1 else column.max(axis=1)
-        )
-        for name, column in outputs.items()
-    }
+    numbers = {}
+    for name, column in outputs.items():
+        if column.ndim == 1:
+            numbers[name] = column
+        else:
+            numbers[f"largest({name})"] = column.max(axis=1)
+    return numbers
 
 
 def _length(batch: Values) -> int:

@@ -60,7 +60,7 @@ class RunStore:
             self.identity, self._claimed = self._settings.claim(), True
         keys = self.keys(batch, n)
         found = self._find(batch, keys, wanted)
-        if MARKS in wanted:
+        if MARKS in wanted:  # A run that was stored without marks still answers.
             found = [run and {MARKS: 0.0} | run for run in found]
         stored = np.array([run is not None and self._answers(run, wanted) for run in found])
         if len(rows := np.flatnonzero(stored)):

@@ -28,7 +28,8 @@ def run_keys(identity: str, arguments: Values, n: int) -> list[bytes]:
 
 def rounded_keys(identity: str, arguments: Values, n: int) -> list[bytes]:
     """The keys of the arguments without their last bits."""
-    bits, rounded = 53 - _ROUNDING_BITS, {}
+    bits = 53 - _ROUNDING_BITS  # A float64 has 53 significant bits.
+    rounded = {}
     for name, column in arguments.items():
         mantissa, exponent = np.frexp(column)
         rounded[name] = np.ldexp(np.round(np.ldexp(mantissa, bits)), exponent - bits)

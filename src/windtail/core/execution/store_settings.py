@@ -57,7 +57,9 @@ class Settings:
         for identity, record in records.items():
             if self._captured.agrees_with(record):
                 return identity, True
-        return fingerprint(self._model, self._captured.digests) if records else self._model, False
+        if not records:
+            return self._model, False
+        return fingerprint(self._model, self._captured.digests), False
 
     def _records(self, database: sqlite3.Connection) -> dict[str, Digests]:
         """The records of the model's captured values, by the identity of their runs."""

@@ -29,5 +29,6 @@ def as_finished(
         if not running:
             return
         done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+        # Results go first, so that they are stored before an error ends the study.
         for future in sorted(done, key=lambda future: future.exception() is not None):
             yield running.pop(future), future.result()

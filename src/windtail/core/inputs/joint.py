@@ -39,7 +39,8 @@ class Inputs(Mapping[str, Any]):
         self.columns: dict[str, int | slice] = {}
         self.dimension = 0
         for name, variable in self.variables.items():
-            start, self.dimension = self.dimension, self.dimension + variable.normals
+            start = self.dimension
+            self.dimension += variable.normals
             self.columns[name] = start if variable.normals == 1 else slice(start, self.dimension)
         self.factor = self._cholesky() if self.copula else None
 
@@ -77,9 +78,10 @@ class Inputs(Mapping[str, Any]):
             else:
                 values[name] = variable.from_normal(scores[:, self.columns[name]], values)
         for name, formula in self.derived.items():
-            values[name] = (
-                given[name] if given and name in given else worked_out(name, formula, values)
-            )
+            if given and name in given:
+                values[name] = given[name]
+            else:
+                values[name] = worked_out(name, formula, values)
         return {name: values[name] for name in self}
 
     def to_normal(self, values: Mapping[str, Array]) -> Array:
@@ -124,12 +126,12 @@ class Inputs(Mapping[str, Any]):
     def normals_behind(self, names: Collection[str]) -> list[int]:
         """The standard normals that can move those inputs, through parameters or correlations."""
         found = set(self.sources(names))
-        for _ in self.variables:
-            found = set(self.ancestry(found.union(*(p for p in self.copula if found & set(p)))))
+        for _ in self.variables:  # No chain of parents and correlations is longer.
+            partners = {name for pair in self.copula if found & set(pair) for name in pair}
+            found = set(self.ancestry(found | partners))
         every = np.arange(self.dimension)
-        return [
-            int(c) for n in self.variables if n in found for c in np.ravel(every[self.columns[n]])
-        ]
+        columns = (every[self.columns[name]] for name in self.variables if name in found)
+        return [int(column) for own in columns for column in np.ravel(own)]
 
     def subset(self, names: Collection[str]) -> "Inputs":
         """The joint distribution of `ancestry(names)`."""

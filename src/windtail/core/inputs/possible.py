@@ -24,9 +24,8 @@ def impossible(inputs: Inputs, points: Array, first: int = 0) -> dict[int, Param
         if len(points) == 1:
             return {first: error}
         half = len(points) // 2
-        return impossible(inputs, points[:half], first) | impossible(
-            inputs, points[half:], first + half
-        )
+        earlier = impossible(inputs, points[:half], first)
+        return earlier | impossible(inputs, points[half:], first + half)
     return {}
 
 
@@ -36,7 +35,9 @@ def safely_possible(inputs: Inputs, points: Array) -> tuple[Array, ParameterErro
     Each impossible point rules out the half-space beyond it, which is far quicker than finding them
     all among thousands. One near the origin is raised.
     """
-    kept, found, parents = np.ones(len(points), dtype=bool), None, inputs.parents
+    kept = np.ones(len(points), dtype=bool)
+    found = None
+    parents = inputs.parents
     deciding = points[:, inputs.normals_behind(parents)]
     while parents and kept.any():
         try:

@@ -55,9 +55,8 @@ class Variable:
     @cached_property
     def median(self) -> Array:
         """One run with all its normals at zero: `(1,)`, or `(1, m)` for a field."""
-        return self.from_normal(
-            np.zeros((1, self.normals) if self.normals > 1 else 1), self.medians
-        )
+        shape = (1, self.normals) if self.normals > 1 else (1,)
+        return self.from_normal(np.zeros(shape), self.medians)
 
     @property
     def is_field(self) -> bool:
@@ -100,12 +99,12 @@ class Variable:
             return self
 
         def folded(settings: Mapping[str, Any]) -> dict[str, Any]:
-            return {
-                key: float(s(constants))
-                if isinstance(s, Expression) and set(s.names) <= set(constants)
-                else s
-                for key, s in settings.items()
+            numbers = {
+                key: float(setting(constants))
+                for key, setting in settings.items()
+                if isinstance(setting, Expression) and set(setting.names) <= set(constants)
             }
+            return {**settings, **numbers}
 
         return replace(self, options=folded(self.options), bounds=folded(self.bounds))
 

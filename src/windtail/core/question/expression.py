@@ -85,8 +85,8 @@ def _equivalent_load(series: Array, slope: Array, cycles: Array) -> Array:
 
     if np.ndim(slope) > 1 or np.ndim(cycles) > 1 or not np.all((slope > 0) & (cycles > 0)):
         raise StudyError("its slope and its number of cycles must be numbers above zero")
-    runs = zip(series, *np.broadcast_arrays(slope, cycles, series[:, 0])[:2], strict=True)
-    return np.array([equivalent_load(*run) for run in runs])
+    slopes, counts = np.broadcast_to(slope, len(series)), np.broadcast_to(cycles, len(series))
+    return np.array([equivalent_load(*run) for run in zip(series, slopes, counts, strict=True)])
 
 
 # Practical: the functions that make one number a run of a series, and their numbers of arguments.
@@ -117,9 +117,14 @@ class Expression:
     @property
     def leaves(self) -> tuple[str, ...]:
         """Its names, with those inside each reduction in place of that."""
-        inner = {name: arguments for name, (_, arguments) in self.reductions.items()}
-        found = ([n for a in inner[k] for n in a.leaves] if k in inner else [k] for k in self.names)
-        return tuple(dict.fromkeys(name for names in found for name in names))
+        found: list[str] = []
+        for name in self.names:
+            if name in self.reductions:
+                _, arguments = self.reductions[name]
+                found += [leaf for argument in arguments for leaf in argument.leaves]
+            else:
+                found.append(name)
+        return tuple(dict.fromkeys(found))
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         """Its value for each run; 0-d if it names nothing. Invalid arithmetic gives NaN."""
@@ -186,7 +191,8 @@ class Expression:
         raise self._refusal(node, type(node))
 
     def _name(self, name: str) -> Term:
-        self.names += () if name in self.names else (name,)
+        if name not in self.names:
+            self.names += (name,)
         return lambda values: values[name]
 
     def _number(self, value: float) -> Term:

@@ -74,13 +74,12 @@ class PeriodStudy:
 
     def __call__(self, outer: Array, inner: Array) -> Array:
         """`(inner, outer)`. As in `StudySeverity`, a failed or impossible run is infinite."""
+        lasting, renewed = self._placed(outer, self.outer), self._placed(inner, self.inner)
         if self.separable:
-            return self._apart(self._placed(outer, self.outer), self._placed(inner, self.inner))
+            return self._apart(lasting, renewed)
         blocks = []
         for rows in row_blocks(len(inner), len(outer), _BLOCK_PAIRS):
-            points = self._placed(inner[rows], self.inner)[:, None] + self._placed(
-                outer, self.outer
-            )
+            points = renewed[rows, None] + lasting
             blocks.append(self.joint(points.reshape(-1, points.shape[2])).reshape(-1, len(outer)))
         return np.vstack(blocks)
 
@@ -96,7 +95,8 @@ class PeriodStudy:
         lasting = self.context.inputs.from_normal(outer[columns])
         renewed = self.context.evaluate(inner[rows], advance=self.joint.advance)
         for block in row_blocks(len(rows), len(columns), _BLOCK_PAIRS):
-            k, values = len(rows[block]), Values()
+            k = len(rows[block])
+            values: Values = {}
             for name in self.context.question.names:
                 if name in self._lasting:
                     values[name] = np.concatenate([lasting[name]] * k)

@@ -33,7 +33,8 @@ class LoadAndResistance:
     """
 
     def __init__(self, context: Context, given: Collection[str] = ()) -> None:
-        self.context, inputs = context, context.inputs
+        self.context = context
+        inputs = context.inputs
         self._columns = set(context.plain_data.columns if context.plain_data else ())
         taken = inputs.sources(context.evaluator.takes) if context.evaluator else ()
         self._known = self._columns | set(taken)
@@ -113,11 +114,12 @@ class LoadAndResistance:
 
 def _unsubtracted(branch: Branch) -> Branch:
     """With `a - b > 0` and `b - a < 0` read as `a > b`."""
-    sides = branch.demand, branch.capacity
-    for order in (1, -1):
-        side, other = sides[::order]
-        match side.tree, other.tree:
-            case ast.BinOp(left, ast.Sub(), right), ast.Constant(0):
-                demand, capacity = (Expression(side.part(term)) for term in (left, right)[::order])
-                return replace(branch, demand=demand, capacity=capacity)
-    return branch
+    demand, capacity = branch.demand, branch.capacity
+    match demand.tree, capacity.tree:
+        case ast.BinOp(a, ast.Sub(), b), ast.Constant(0):
+            whole = demand
+        case ast.Constant(0), ast.BinOp(b, ast.Sub(), a):
+            whole = capacity
+        case _:
+            return branch
+    return replace(branch, demand=Expression(whole.part(a)), capacity=Expression(whole.part(b)))

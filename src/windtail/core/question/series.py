@@ -57,14 +57,14 @@ class Rewriter:
     def _branch(self, branch: Branch) -> str:
         if not self._has_series(branch.severity):
             return branch.text
-        split, sign = self._split(branch), ">" if branch.strict else ">="
+        split = self._split(branch)
+        symbol = ">" if branch.strict else ">="
         worst = self._worst(split.part, split.sign)
         if not split.steps:
-            return f"{worst} {sign} 0"
-        demand, capacity = (
-            _replaced(s, split.part, worst) for s in (branch.demand, branch.capacity)
-        )
-        return f"{demand} {sign} {capacity}"
+            return f"{worst} {symbol} 0"
+        demand = _replaced(branch.demand, split.part, worst)
+        capacity = _replaced(branch.capacity, split.part, worst)
+        return f"{demand} {symbol} {capacity}"
 
     def _split(self, subject: Expression | Branch) -> Split:
         return Split.at(self._values, subject, set(self._inputs), only_positive=True)

@@ -1,5 +1,6 @@
 """A study's question as a deterministic severity of standard normal points."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,11 @@ from windtail.core.protocols import Array, Values
 
 # Practical: severities are kept finite, so that infinity can mark a failed run.
 _LARGEST = 1e300
+# Practical: margins are held within this, and a spread is above its inverse, so that one divided by
+# the other stays finite.
+_LARGEST_MARGIN = 1e150
+# Practical: the study's batches that are evaluated at once.
+_BATCHES = 8
 # Tuned by judgement: fewer points than this show no spread to scale a branch by.
 _FEWEST_TO_SCALE = 8
 
@@ -28,16 +34,18 @@ class StudySeverity:
         self.context, self.advance = context, advance
         self.calls = 0
         self.impossible: ParameterError | None = None
-        noise = len(context.evaluator.outputs) if context.with_noise else context.stochastic
+        noise = len(context.evaluator.outputs) if context.with_noise else int(context.stochastic)
         self.dimension = context.inputs.dimension + noise
         self._scales: Array | None = None
 
     def __call__(self, points: Array) -> Array:
-        pieces = np.array_split(points, -(-len(points) // (8 * self.context.batch_size)) or 1)
+        count = math.ceil(len(points) / (_BATCHES * self.context.batch_size))
+        pieces = np.array_split(points, count or 1)
         return np.concatenate([self._where_possible(piece) for piece in pieces])
 
     def _where_possible(self, points: Array) -> Array:
-        first, self.calls = self.calls == 0, self.calls + len(points)
+        first = self.calls == 0
+        self.calls += len(points)
         try:
             return self._run(points)
         except ParameterError as error:
@@ -79,10 +87,10 @@ class StudySeverity:
 
         Otherwise the branch in the smallest units would lead every search, whatever its risk.
         """
-        margins = np.clip(np.nan_to_num(margins), -1e150, 1e150)
+        margins = np.clip(np.nan_to_num(margins), -_LARGEST_MARGIN, _LARGEST_MARGIN)
         if self._scales is None and margins.shape[1] >= _FEWEST_TO_SCALE:
             low, middle, high = np.quantile(margins, [0.1, 0.5, 0.9], axis=1)
             spread = np.where(high > low, high - low, np.abs(middle))
-            self._scales = np.where(spread > 1e-150, spread, 1.0)[:, None]
+            self._scales = np.where(spread > 1 / _LARGEST_MARGIN, spread, 1.0)[:, None]
         scaled = margins if self._scales is None else margins / self._scales
         return np.where(margins > 0, np.maximum(scaled, np.finfo(float).tiny), scaled)

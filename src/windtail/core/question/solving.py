@@ -26,7 +26,8 @@ class Solved:
     """Each must not be negative in any run: the inequality was multiplied by it."""
 
     def branch(self, original: Branch) -> Branch:
-        demand, capacity = (self.part, Expression(self.limit))[:: self.direction]
+        limit = Expression(self.limit)
+        demand, capacity = (self.part, limit) if self.direction > 0 else (limit, self.part)
         return replace(original, demand=demand, capacity=capacity)
 
 
@@ -90,10 +91,8 @@ def _undo_power(state: Solved, exact: Collection[str], values: Values) -> Solved
             power = Expression(term)(values)
             if np.all(power < 1) and _is_sum(Expression(load).tree):
                 return None
-            even = np.all(power % 2 == 0)
-            return _inward(
-                state, f"abs({load})" if even else load, f"{_positive(limit)} ** (1 / ({term}))"
-            )
+            base = f"abs({load})" if np.all(power % 2 == 0) else load
+            return _inward(state, base, f"{_positive(limit)} ** (1 / ({term}))")
         case (ast.Pow(), load, term, True) if side > 0 and _sign(term, values) < 0:
             return _inward(state, f"1 / ({load}) ** -({term})", limit)
         case (ast.Pow(), load, term, True) if _is_odd(term, values):  # The limit may have any sign.

@@ -31,6 +31,10 @@ class _Step:
     term: Expression
     swapped: bool = False
 
+    @property
+    def scales(self) -> bool:
+        return isinstance(self.operator, ast.Mult | ast.Div)
+
 
 @dataclass(frozen=True)
 class Split:
@@ -93,8 +97,7 @@ class Split:
             if (outermost := _outermost(part, exact)) is None:
                 break
             inner, step = outermost
-            scales = isinstance(step.operator, ast.Mult | ast.Div)
-            if only_positive and scales and not np.all(step.term(values) > 0):
+            if only_positive and step.scales and not np.all(step.term(values) > 0):
                 break
             part = inner
             steps.append(step)
@@ -114,7 +117,8 @@ class Split:
         return tuple(dict.fromkeys(name for step in self.steps for name in step.term.names))
 
     def load(self, values: Values) -> Array:
-        for divisor in self.solved.divisors if self.solved else ():
+        divisors = self.solved.divisors if self.solved else ()
+        for divisor in divisors:
             if (divisor(values) < 0).any():
                 raise StudyError(
                     f"the question divides by a load, and {shorten(divisor.source)} is negative "
@@ -143,10 +147,10 @@ class Split:
                 match step.operator:
                     case ast.Add():
                         offset = offset + term
+                    case ast.Sub() if step.swapped:
+                        gain, offset = -gain, term - offset
                     case ast.Sub():
-                        gain, offset = (
-                            (-gain, term - offset) if step.swapped else (gain, offset - term)
-                        )
+                        offset = offset - term
                     case ast.Mult():
                         gain, offset = gain * term, offset * term
                     case ast.Div():
@@ -188,11 +192,13 @@ def draws(inputs: Inputs, rng: np.random.Generator) -> Values:
 def factors_apart(expression: Expression, exact: Collection[str]) -> Split:
     """With only the exact terms that multiply or divide the whole of it taken out of the load."""
     steps: list[_Step] = []
-    while (found := _outermost(expression, exact)) and isinstance(
-        found[1].operator, ast.Mult | ast.Div
-    ):
-        expression, steps = found[0], [found[1], *steps]
-    return Split(expression, tuple(steps))
+    while outermost := _outermost(expression, exact):
+        inner, step = outermost
+        if not step.scales:
+            break
+        expression = inner
+        steps.append(step)
+    return Split(expression, tuple(reversed(steps)))
 
 
 def _outermost(expression: Expression, exact: Collection[str]) -> tuple[Expression, _Step] | None:

@@ -21,7 +21,8 @@ def figure(value: float | None, interval: Interval | None, style: Style) -> tupl
     """The value and its interval. Either is "none" where it is missing."""
     low, high = interval or (None, None)
     known = [x for x in (low, value, high) if x is not None]
-    half_width = (max(known) - min(known)) / (2 if None not in (low, high) else 1) if known else 0
+    width = max(known) - min(known) if known else 0
+    half_width = width if None in (low, high) else width / 2
     place = _power(half_width) - 1 if 0 < half_width < math.inf else None
     shown, start, end = ("none" if x is None else style(x, place) for x in (value, low, high))
     if interval is None:

@@ -15,7 +15,10 @@ _MOST_INPUTS = 8
 
 def summary(result: Result) -> list[Row]:
     """The answer, and then its facts."""
-    figures = [(n, f"{v}  (95% interval {i})" if i != "none" else v) for n, v, i in answer(result)]
+    figures = [
+        (name, value if interval == "none" else f"{value}  (95% interval {interval})")
+        for name, value, interval in answer(result)
+    ]
     return [*figures, *facts(result)]
 
 
@@ -70,7 +73,8 @@ def _fitted(details: Mapping[str, Any]) -> tuple[str, str] | None:
     if len(counts) > 1:
         where += f"; the answer pools {len(counts)} thresholds, with {min(counts):,} to "
         where += f"{max(counts):,}"
-    return f"{excesses:,} peaks" if years else f"{excesses:,} values", where
+    kind = "peaks" if years else "values"
+    return f"{excesses:,} {kind}", where
 
 
 def _runs(result: Result) -> Row:

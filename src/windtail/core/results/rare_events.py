@@ -70,10 +70,8 @@ def report(
         judge_pf(context, estimate, severity.calls)
         interval = sound.exceedance(level).low, estimate.high
         return replace(result, pf=estimate.value, pf_interval=interval)
-    low, high = (
-        sound.level_interval(goal.probability)[0],
-        sample.level_interval(goal.probability)[1],
-    )
+    low, _ = sound.level_interval(goal.probability)
+    _, high = sample.level_interval(goal.probability)
     result = replace(result, curve=sample.curve(goal.probability / _CURVE_BEYOND))
     if level == np.inf or (level == sample.values.max() and estimate.families < FEW_EVENTS):
         context.warn(

@@ -58,6 +58,10 @@ def labels(results: Mapping[str, Result]) -> dict[str, str]:
     return {name: text if counts[text] == 1 else name for name, text in short.items()}
 
 
+def labelled(results: Mapping[str, Result]) -> list[tuple[str, Result]]:
+    return [(label, results[name]) for name, label in labels(results).items()]
+
+
 def tables(results: Mapping[str, Result]) -> dict[str, list[Row]]:
     """By title: the table of design loads, or those of a comparison."""
     return {DESIGN_LOADS: design_table(results)} if are_questions(results) else comparison(results)
@@ -66,7 +70,7 @@ def tables(results: Mapping[str, Result]) -> dict[str, list[Row]]:
 def design_table(results: Mapping[str, Result]) -> list[Row]:
     """The answers to several questions, header first. A further figure has a row of its own."""
     rows: list[Row] = [("", "value", "95% interval", "method", "based on", "status")]
-    for label, result in zip(labels(results).values(), results.values(), strict=True):
+    for label, result in labelled(results):
         first, *others = words.answer(result)
         value = first.value if first == words.level(result) else f"{first.name} {first.value}"
         method = words.method_of(result)
@@ -81,19 +85,18 @@ def design_table(results: Mapping[str, Result]) -> list[Row]:
 def comparison(results: Mapping[str, Result]) -> dict[str, list[Row]]:
     """A table, header first, for each question that the results answer."""
     found: dict[str, list[Row]] = {}
-    several = len({result.estimator for result in results.values()}) > 1
+    methods_differ = len({result.estimator for result in results.values()}) > 1
     for title, group in by_question(results).items():
         stated = [{each.name: each for each in words.answer(result)} for result in group.values()]
         names = list(dict.fromkeys(name for figures in stated for name in figures))
         main = "beta" if names[0] == "pf" else names[0]
         interval = f"95% interval of {main}" if len(names) > 1 else "95% interval"
-        rows = found[title] = [
-            ("", *["estimator"] * several, *names, interval, "model runs", "status")
-        ]
+        method = ["estimator"] if methods_differ else []
+        rows = found[title] = [("", *method, *names, interval, "model runs", "status")]
         for (label, result), figures in zip(group.items(), stated, strict=True):
             cells = [figures[name].value if name in figures else "none" for name in names]
             cells.append(figures[main].interval if main in figures else "none")
-            method = [result.estimator] * several
+            method = [result.estimator] if methods_differ else []
             rows.append((label, *method, *cells, f"{result.model_calls:,}", result.status))
     return found
 
@@ -104,7 +107,7 @@ def by_question(results: Mapping[str, Result]) -> dict[str, dict[str, Result]]:
     A sweep that changes the question is one group.
     """
     groups: dict[str, dict[str, Result]] = {}
-    for label, result in zip(labels(results).values(), results.values(), strict=True):
+    for label, result in labelled(results):
         title, sweep = asked(result), result.details.get("sweep")
         if isinstance(sweep, dict) and str(sweep.get("key")).startswith("question"):
             title = ": ".join(filter(None, (f"Sweep of {sweep['key']}", sweep.get("question"))))
@@ -120,9 +123,10 @@ def warnings_together(results: Mapping[str, Result]) -> list[Row]:
     """
     whose: dict[tuple[str, str], list[str]] = {}
     harmless = set()
-    for label, result in zip(labels(results).values(), results.values(), strict=True):
+    for label, result in labelled(results):
         for warning in result.warnings:
-            whose.setdefault(key := (warning["code"], warning["message"]), []).append(label)
+            key = warning["code"], warning["message"]
+            whose.setdefault(key, []).append(label)
             if result.status == "ok" or warning["code"] == _ADVICE:
                 harmless.add(key)
 

@@ -26,6 +26,8 @@ from windtail.core.protocols import Array, Table
 
 # Tuned by judgement: the numbers that loggers often write for a missing value.
 _CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+# Tuned by judgement: fewer other values than this have no range for a code to stand apart from.
+_FEWEST_OTHERS = 5
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?")
 
 
@@ -99,9 +101,8 @@ def interpreted(
         try:
             if name in texts:
                 own, commas = marks[name], spelling.commas_split
-                values = numbers(
-                    values, spelling.decimal or decimal_mark(values, own, shown, commas)
-                )
+                mark = spelling.decimal or decimal_mark(values, own, shown, commas)
+                values = numbers(values, mark)
             columns[name] = _without_codes(values, spelling.missing)
         except CellError as error:
             refuse(name, error)
@@ -112,7 +113,9 @@ def cell_text(value: Any, spelling: Spelling) -> str:
     """A value as text that reads back exactly, and in one way only."""
     if isinstance(value, float):
         text = repr(value)
-        return (text + "0" * bool(EITHER.fullmatch(text))).replace(".", spelling.decimal or ".")
+        if EITHER.fullmatch(text):
+            text += "0"  # With a fourth decimal, the mark cannot be one of thousands.
+        return text.replace(".", spelling.decimal or ".")
     if isinstance(value, date | time):
         return value.isoformat().removesuffix("T00:00:00")
     return "" if value is None else plain(str(value))
@@ -164,8 +167,11 @@ def _without_codes(values: Array, missing: Sequence[float | str] | None) -> Arra
     elif values.dtype.kind == "f" and _may_end_in_code(values):
         coded = np.isin(np.abs(values), _CODES)
         rest = values[~coded & np.isfinite(values)]
-        for code in np.unique(values[coded]) if len(rest) >= 5 else ():
+        if len(rest) < _FEWEST_OTHERS:
+            return values
+        for code in np.unique(values[coded]):
             apart = max(code - rest.max(), rest.min() - code) > np.ptp(rest)
+            # A single positive 99 may well be a real value.
             if apart and (abs(code) > 100 or code < 0 or (values == code).sum() > 1):
                 raise CellError(
                     (values == code).argmax(),

@@ -88,7 +88,8 @@ def aligned_dates(cells: Array) -> Array | None:
         digits = characters[places] - ord("0")  # Any other byte becomes more than 9.
         if (found[name] and not 0 < len(places) <= _MOST_DIGITS) or (digits > 9).any():
             return None
-        fields[name], varying[places] = np.zeros(1, dtype=np.int32), True
+        varying[places] = True
+        fields[name] = np.zeros(1, dtype=np.int32)
         for digit in digits:
             fields[name] = 10 * fields[name] + digit
     if (characters[~varying] != characters[~varying, :1]).any():
@@ -96,7 +97,7 @@ def aligned_dates(cells: Array) -> Array | None:
     readings = [_aligned_days(*(fields[name] for name in order)) for order in _orders(found)]
     days = [reading for reading in readings if reading is not None]
     second = 10 ** max(len(found["s"] or "") - len("00."), 0)  # In units of the last decimal.
-    if len(days) != 1 or (fields["h"].max() > 23) | (fields["m"].max() > 59):
+    if len(days) != 1 or fields["h"].max() > 23 or fields["m"].max() > 59:
         return None
     if fields["s"].max() >= 60 * second:
         return None
@@ -205,12 +206,12 @@ def _recognised(texts: list[str]) -> Array:
             if is_missing(text):
                 continue
             raise CellError(row, "which is not a date. Correct it, or give `date_format`")
-        parts = found.groups()
-        if parts[:8] not in days:
-            days[parts[:8]] = _days(found, row)
+        written = found.group("a", "mark", "b", "c", "year", "only", "month", "day")
+        if written not in days:
+            days[written] = _days(found, row)
         clock = _microseconds(found, row)
         zoned.setdefault(bool(found["zone"] or found["offset"]), row)
-        for order, day in enumerate(days[parts[:8]]):
+        for order, day in enumerate(days[written]):
             if day is None:
                 refuted.setdefault(order, row)
             else:
@@ -257,7 +258,7 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 def _microseconds(found: re.Match[str], row: int) -> int:
     """The time of day, in UTC if it has a zone."""
-    h, m, s, half, zone, offset = found.groups()[8:]
+    h, m, s, half, zone, offset = found.group("h", "m", "s", "half", "zone", "offset")
     hour, minute, second = int(h or 0), int(m or 0), float(s.replace(",", ".")) if s else 0
     if half and hour <= 12:
         hour = hour % 12 + 12 * (half == "pm")
@@ -269,7 +270,8 @@ def _microseconds(found: re.Match[str], row: int) -> int:
     if offset:
         digits = offset[1:].replace(":", "")
         hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
-        seconds -= int(f"{offset[0]}1") * (3600 * int(hours) + 60 * int(minutes))
+        sign = -1 if offset[0] == "-" else 1
+        seconds -= sign * (3600 * int(hours) + 60 * int(minutes))
     return round((seconds - 3600 * _ZONES.get(zone, 0)) * 1e6)
 
 

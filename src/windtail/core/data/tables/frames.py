@@ -42,9 +42,8 @@ def time_index(given: Any) -> str | None:
     """The header under which a DataFrame's index of dates is offered, if it has one."""
     import pandas as pd
 
-    if isinstance(given, pd.DataFrame) and isinstance(
-        given.index, pd.DatetimeIndex | pd.PeriodIndex
-    ):
+    dated = pd.DatetimeIndex | pd.PeriodIndex
+    if isinstance(given, pd.DataFrame) and isinstance(given.index, dated):
         names = ["time", "index"] if given.index.name is None else [_header(given.index.name)]
         return next((name for name in names if name not in given.columns), names[-1])
     return None

@@ -128,8 +128,10 @@ class Head:
         for i in range(best + 1, last):
             if self._is_data(i) or self._is_set_off_as_units(i):
                 break
-            best = i if scores.get(i) == scores[best] else best
-        best -= self._follows_names_or_units(best)
+            if scores.get(i) == scores[best]:
+                best = i
+        if self._follows_names_or_units(best):
+            best -= 1
         below_names = best - 1 in scores and self.fits(best - 1)
         return best - 1 if below_names and self._is_units(self.rows[best], share=0.6) else best
 
@@ -207,6 +209,7 @@ class Head:
         return rest if len(rest) >= self.count else [first, *rest]
 
     def _score(self, row: int) -> tuple[bool, int, bool, int]:
+        """How well a row would serve as the header. The weightiest criterion comes first."""
         names = self._names(row)
         named = {cell for cell in self._in_valued(names) if is_text(cell) and cell.strip("-=_*")}
         filled = len(set(names) - {""})

@@ -123,7 +123,7 @@ def _best(text: str, ways: list[str], header: int | None) -> str:
                 continue
             if way == _ONE_COLUMN and len(shares) > 1 and not _holds_numbers(head):
                 continue
-            shares[way] = head.share + 1e-6 * (way != ways[-1])
+            shares[way] = head.share + 1e-6 * (way != ways[-1])  # The last way loses a tie.
             row = int(head.grid.lines.searchsorted(header)) if header else head.find()
             if header != 0 and row is not None and row < len(head.rows) and head.fits(row):
                 return way
