@@ -96,7 +96,8 @@ class Registry:
         """One plugin's entries. Its hooks are called on their own, to know whose is what."""
         if self._manager.is_registered(plugin):
             return []
-        key, entries = f"{package}:{len(self._manager.get_plugins())}", []
+        key = f"{package}:{len(self._manager.get_plugins())}"
+        entries = []
         try:
             self._manager.register(plugin, key)
             if not (callers := self._manager.get_hookcallers(plugin)):

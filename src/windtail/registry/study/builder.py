@@ -10,7 +10,7 @@ depends: files or folders whose change does the same.
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
@@ -105,6 +105,15 @@ class Builder:
             return "bladed"
         return "hdf5" if suffix == "h5" else "csv"
 
+    def reader(
+        self, file: PurePath, table: Mapping[str, Any] | None = None, host_keys: Sequence[str] = ()
+    ) -> Reader:
+        """The one for a `file`, with the options in `table`. A misspelling may be a host's key."""
+        options = dict(table or {})
+        name = Option("use", str).check(options.pop("use", self.reader_name(file)))
+        Options(self.entry("reader", name).load()).match(options, (*host_keys, "use"))
+        return self.create("reader", {"use": name, **options})
+
     def note_file(self, written: str | Path) -> None:
         name = PurePath(written).as_posix()
         if name not in self.files and os.path.isfile(path := within(self.folder, written)):  # noqa: PTH113
@@ -164,9 +173,11 @@ class Builder:
                 with at(name):
                     keywords[name] = self.create(inner, value)
             else:
-                keywords[name] = self._resolved(value := option.check(value))
-                for file in _files_in(value) if kind in ("distribution", "model") else ():
-                    self.note_file(file)
+                value = option.check(value)
+                keywords[name] = self._resolved(value)
+                if kind in ("distribution", "model"):
+                    for file in _files_in(value):
+                        self.note_file(file)
         return keywords
 
     def _resolved(self, value: Any) -> Any:

@@ -18,6 +18,8 @@ _UNIT = re.compile(r"[\s_]*(\[[^][]*\]|\([^()]*\))$")
 _YEAR = re.compile(r"(?<![a-z])(year|yr|yyyy|jahr|date)(?![a-z])", re.IGNORECASE)
 # Tuned by judgement: a name this short is a symbol, in which letter case has meaning.
 _SYMBOL_LENGTH = 2
+# Practical: a message lists this many headers.
+_LISTED = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,11 @@ class Source:
 
     def __len__(self) -> int:
         return len(next(iter(self.table.columns.values())))
+
+    @property
+    def notes(self) -> list[Caution]:
+        """What its reader left out or assumed."""
+        return [Caution("data-read", f"{self.file}: {note}", False) for note in self.table.notes]
 
     def place(self, row: int | np.integer) -> str:
         table, [row] = self.as_read(np.array([row]))
@@ -127,7 +134,7 @@ class Names:
         if not self.named:
             raise StudyError(
                 'no column is used. Name them, as in columns = { load = "..." }; the headers '
-                f"are: {', '.join(_headers(sources)[:30])}.{_notes(sources)}"
+                f"are: {', '.join(_headers(sources)[:_LISTED])}.{_notes(sources)}"
             )
 
     def lookup(self, name: str) -> Column:
@@ -145,11 +152,10 @@ class Names:
         free = [header for header in _headers(self.sources) if header not in taken]
         containing = (header for header in free if _fold(name) in _fold(header))
         near = nearest(name, free) or next(containing, free[0] if len(free) == 1 else None)
-        hint = (
-            f"The nearest is {near!r}"
-            if near
-            else f"Unused columns: {', '.join(free[:30]) or 'none'}"
-        )
+        if near:
+            hint = f"The nearest is {near!r}"
+        else:
+            hint = f"Unused columns: {', '.join(free[:_LISTED]) or 'none'}"
         raise StudyError(
             f"the random input {name!r} matches no column, and the question does not use it. "
             f"{hint}. Name its column, as in columns = {{ {name} = {near or '...'!r} }}, work it "

@@ -9,13 +9,13 @@ from windtail.core.errors import StudyError, at, shorten
 from windtail.core.protocols import Array
 from windtail.core.results.cautions import Caution
 from windtail.registry.study.data_columns import Column, Names, Source
-from windtail.registry.study.data_where import Condition
+from windtail.registry.study.data_where import Condition, conditions_of
 
 
 def selected_rows(names: Names, cautions: list[Caution]) -> Array:
     """The rows that meet every `where`."""
     rows = np.arange(len(names.sources[0]))
-    for text in (source.keys["where"] for source in names.sources if "where" in source.keys):
+    for text in conditions_of(names.sources):
         with at("where"):
             condition = Condition(text, names, rows)
             holds, unknown = condition.holds, np.isnan(condition.holds)

@@ -24,7 +24,7 @@ from windtail.core.data.tables.columns import Spelling
 from windtail.core.data.tables.frames import frame_table, outline, time_index
 from windtail.core.data.tables.numerals import Mark
 from windtail.core.errors import StudyError, at
-from windtail.core.options import Option, Options, checked
+from windtail.core.options import checked
 from windtail.core.paths import within
 from windtail.core.protocols import Array, Values
 from windtail.core.results.cautions import Caution
@@ -92,8 +92,7 @@ def runs_from(
     unless they are `required`.
     """
     for source in sources:
-        cautions += [Caution("data-read", f"{source.file}: {n}", False) for n in source.table.notes]
-        cautions += source.cautions
+        cautions += [*source.notes, *source.cautions]
     names = Names(sources, wanted, inputs, cautions)
     for name in required:
         names.require(name)
@@ -176,11 +175,9 @@ def _read(section: Mapping[str, Any], builder: Builder) -> Source:
     """The host's keys of one table, and its file. Any other key is an option of the reader."""
     keys = checked({key: section[key] for key in section if key in _KEYS}, _KEYS)
     extra = {key: section[key] for key in section if key not in _KEYS}
-    name = Option("use", str).check(extra.pop("use", builder.reader_name(keys.get("file", Path()))))
-    Options(builder.entry("reader", name).load()).match(extra, (*_KEYS, "use"))
+    reader = builder.reader(keys.get("file", Path()), extra, tuple(_KEYS))
     if "file" not in keys:
         raise StudyError("file is missing")
-    reader = builder.create("reader", {"use": name, **extra})
     builder.note_file(keys["file"])
     with at(str(keys["file"])):
         return Source(keys, read_table(reader, within(builder.folder, keys["file"])))

@@ -68,7 +68,7 @@ def _date(columns: Sequence[Column], notes: list[str]) -> tuple[Array, Sequence[
     year = _years(first, notes)
     if _is_day_of_year(second, notes):
         day = second.numbers(_rows(second))
-        start, end = (_days(start, np.ones(len(year)), 1, second) for start in (year, year + 1))
+        start, end = (_days(each, np.ones(len(year)), 1, second) for each in (year, year + 1))
         return start + _within(second, day, "a day of its year", 1, end - start, False) - 1, rest
     month = _field(second, "a month", 1, 12, ("month",))
     if not rest:
@@ -144,7 +144,9 @@ def _first_clock_column(column: Column, notes: list[str]) -> tuple[Array, int]:
         return 3600 * _field(column, "an hour", 0, 24, ("hour",), False), 1
     if packed:
         notes.append(f"column {column.header!r} was read as hours and minutes, so 630 is 06:30.")
-    values, second = divmod(values, 100) if kind == "hhmmss" else (values, 0 * values)
+    second = np.zeros(len(values))
+    if kind == "hhmmss":
+        values, second = divmod(values, 100)
     hour, minute = divmod(values, 100)
     for field, (_, largest) in zip((hour, minute, second), _CLOCK_FIELDS.values(), strict=True):
         _within(column, field, "a time of day", 0, largest)

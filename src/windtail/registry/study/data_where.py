@@ -13,7 +13,7 @@ from windtail.core.data.tables.dates import iso_seconds
 from windtail.core.errors import StudyError, shorten, unknown
 from windtail.core.protocols import Array
 from windtail.core.question.expression import Expression
-from windtail.registry.study.data_columns import Column, Names
+from windtail.registry.study.data_columns import Column, Names, Source
 
 # Tuned by judgement: a left-out value so many times the largest one kept is no measurement.
 _NOT_MEASURED = 2
@@ -68,6 +68,15 @@ class Condition:
         return (~equal).astype(float)
 
 
+def conditions_of(sources: Sequence[Source]) -> list[str]:
+    return [source.keys["where"] for source in sources if "where" in source.keys]
+
+
+def parsed(text: str) -> Expression:
+    """A `where`, for its names and its form alone: it has no rows to compare a text with."""
+    return Expression(text, lambda name, quoted, ordered: np.zeros(1))
+
+
 def spelled(cell: object) -> str:
     """One spelling for what the readers take as the same: "07" and 7.0, or "NA" and no value."""
     text = " ".join(unicodedata.normalize("NFKC", str(cell)).split())
@@ -83,7 +92,7 @@ def left_out(names: Names, clock: Column, used: Sequence[Column], kept: Array) -
     It chooses the record if it is on time alone, or if it leaves one row a time where the file has
     several, as a station's name does.
     """
-    texts = [source.keys["where"] for source in names.sources if "where" in source.keys]
+    texts = conditions_of(names.sources)
     if not texts:
         return None
     rows = np.arange(len(names.sources[0]))
@@ -92,8 +101,10 @@ def left_out(names: Names, clock: Column, used: Sequence[Column], kept: Array) -
         parts = [Condition(part, names, rows) for text in texts for part in _parts(text)]
     except StudyError:  # A later file's `where` need make no sense of rows that are already out.
         return None
-    recorded, by_value = ~np.isnan(time), np.ones(len(rows), dtype=bool)
-    order, several = np.argsort(time)[: recorded.sum()], _repeats(time)
+    recorded = ~np.isnan(time)
+    by_value = np.ones(len(rows), dtype=bool)
+    order = np.argsort(time)[: recorded.sum()]
+    several = _repeats(time)
     for part in parts:
         holds = part.holds == 1
         on_time = not part.on_text and all(_keeps_time(v[order]) for v in part.read.values())
@@ -112,7 +123,7 @@ def left_out(names: Names, clock: Column, used: Sequence[Column], kept: Array) -
 
 
 def _parts(text: str) -> list[str]:
-    whole = Expression(text, lambda name, quoted, ordered: np.zeros(1))
+    whole = parsed(text)
     match whole.tree:
         case ast.BoolOp(op=ast.And(), values=nodes):
             return [part for node in nodes for part in _parts(whole.part(node))]

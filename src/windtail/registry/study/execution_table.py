@@ -93,20 +93,21 @@ def unused_inputs(
     evaluator: Evaluator, inputs: Inputs, questions: Sequence[Question]
 ) -> list[Caution]:
     """An input that nothing uses, beside a parameter left at its default, may be misspelled."""
-    defaults = evaluator.model.defaults(inputs)
+    if not (defaults := evaluator.model.defaults(inputs)):
+        return []
     used = {*evaluator.takes, *(name for question in questions for name in question.names)}
     text = " ".join(question.expression.text for question in questions)
     stated = " ".join(map(str, inputs.values()))  # Other inputs' expressions may name it.
     cautions = []
-    for name in inputs if defaults else ():
+    for name in inputs:
         if name in used or mentions(stated, name):
             continue
         # A question holds a derived input as its formula.
         if name not in inputs.derived or written_out(name, inputs.derived) not in text:
             near = nearest(name, defaults)
-            advice = (
-                f"Did you mean {near!r}?" if near else "Remove it, or give it the model's name."
-            )
+            advice = "Remove it, or give it the model's name."
+            if near:
+                advice = f"Did you mean {near!r}?"
             message = (
                 f"Nothing uses the input {name!r}, while the model takes its defaults for "
                 f"{', '.join(defaults)}. {advice}"

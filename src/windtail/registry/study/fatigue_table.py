@@ -48,7 +48,8 @@ def build_fatigue(
     table: Mapping[str, Any], series: Expression, settings: dict[str, Any], inputs: Inputs
 ) -> Question:
     """`settings` are the question's durations and its `operating_fraction`."""
-    period, log_k = settings["period"], None
+    period = settings["period"]
+    log_k = None
     slope = Option("slope", _Slope).check(table["slope"]) if "slope" in table else None
     if "sn_curve" in table:
         with at("sn_curve"):
@@ -64,9 +65,9 @@ def build_fatigue(
             raise StudyError(f'{key} needs the life that it is for, as in period = "20 years"')
     if "damage_limit" in table and log_k is None:
         raise StudyError("damage_limit needs an sn_curve, as in { slope = 4, log_k = 12.5 }")
-    limit = (
-        _term("damage_limit", table["damage_limit"], inputs) if "damage_limit" in table else None
-    )
+    limit = None
+    if "damage_limit" in table:
+        limit = _term("damage_limit", table["damage_limit"], inputs)
     if limit and not limit.names and limit({}) <= 0:
         raise StudyError(f"damage_limit must be above zero, not {limit.source}")
     cycles = Option("cycles", _Positive).check(table["cycles"]) if "cycles" in table else None
@@ -100,7 +101,7 @@ def _curve(table: Any, slope: float | None, inputs: Inputs) -> tuple[Curve, Expr
     if not log_k.names and abs(log_k({})) > _LARGEST_LOG_K:
         raise StudyError(f"log_k is {log_k.source}, but must be the logarithm of K, to base 10")
     knees = given.keys() & {"knee_range", "knee_cycles"}
-    if len(knees) != ("second_slope" in given):
+    if len(knees) != (1 if "second_slope" in given else 0):
         raise StudyError("a knee needs second_slope, and one of knee_range and knee_cycles")
     if given.get("second_slope", slope) < slope:
         raise StudyError("second_slope is for the small ranges, so it cannot be below slope")

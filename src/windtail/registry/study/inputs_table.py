@@ -39,8 +39,9 @@ _KINDS = (
     "an input is a number, an expression in earlier inputs, or a table such as "
     '{ dist = "normal", mean = 1, std = 0.1 }'
 )
-# Tuned by judgement: how many standard deviations out the parameters must still be possible.
-_PROBE_REACH = 4.5
+# Tuned by judgement: how many standard deviations out the parameters must still be possible, and
+# at how many points that is tried: scattered ones, and along each axis.
+_PROBE_REACH, _SCATTERED_PROBES, _AXIS_PROBES = 4.5, 2000, 18
 
 
 def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
@@ -61,10 +62,12 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
                 constants[name] = Option("a constant", float).check(entry)
             elif not isinstance(entry, str):
                 raise StudyError(f"{_KINDS}, not {shorten(entry)}")
-            elif {*(formula := _derived(entry, name, table)).names} - {*constants}:
-                derived[name] = formula
             else:
-                constants[name] = Option("its value", float).check(float(formula(constants)))
+                formula = _derived(entry, name, table)
+                if all(used in constants for used in formula.names):
+                    constants[name] = Option("its value", float).check(float(formula(constants)))
+                else:
+                    derived[name] = formula
         if name in variables:  # Outside `at`, since a variable names itself in its errors.
             variables[name] = _placed(variables[name], variables, constants)
     _probe(Inputs(table, variables, constants, derived=derived))
@@ -209,8 +212,8 @@ def _probe(inputs: Inputs) -> None:
             raise StudyError(f"inputs.{name}: its median is infinite; check its parameters")
     parents = inputs.subset(inputs.parents)
     if parents.dimension:
-        points = np.random.default_rng(0).standard_normal((2000, inputs.dimension))
-        steps = np.linspace(-_PROBE_REACH, _PROBE_REACH, 18)
+        points = np.random.default_rng(0).standard_normal((_SCATTERED_PROBES, inputs.dimension))
+        steps = np.linspace(-_PROBE_REACH, _PROBE_REACH, _AXIS_PROBES)
         for name in parents:
             axis = np.zeros((len(steps), inputs.dimension))
             axis.T[inputs.columns[name]] = steps

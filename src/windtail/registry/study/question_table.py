@@ -52,18 +52,18 @@ def build_question(table: Any, inputs: Inputs) -> Question:
     advice = 'give either failure = "load > strength", a response with its probability, or fatigue'
     if not isinstance(table, Mapping):
         raise StudyError(f"the study needs a [question] table: {advice}")
-    check_keys(
-        table, dict.fromkeys([*(key for keys in _KEYS.values() for key in keys), "estimator"])
-    )
+    every_key = [key for keys in _KEYS.values() for key in keys]
+    check_keys(table, dict.fromkeys([*every_key, "estimator"]))
     asked = [key for key in _KEYS if key in table]
     if len(asked) != 1:
         raise StudyError(advice)
+    [kind] = asked
     for key in table:
-        if key not in _KEYS[asked[0]]:
-            raise StudyError(f"{key} does not go with {asked[0]}")
+        if key not in _KEYS[kind]:
+            raise StudyError(f"{key} does not go with {kind}")
     Option("unit", str).check(table.get("unit", ""))
-    text = Option(asked[0], str).check(table[asked[0]])
-    with at(asked[0]):
+    text = Option(kind, str).check(table[kind])
+    with at(kind):
         expression = Expression(written_out(text, inputs.derived))
         if not expression.names:
             raise StudyError("it names no input or output")
@@ -174,6 +174,7 @@ def _steps(duration: str, step: float | None) -> int:
             "State it, or give the horizon as a number of steps"
         )
     steps = length / step
+    # However many the steps, a quarter of one is no rounding. Too many are refused by the caller.
     if abs(steps - round(steps)) > min(_ROUNDING * steps, 0.25) and steps < MOST_STEPS:
         raise StudyError(
             f"{duration!r} is {steps:.6g} steps of {show_step(step)}. It must be a whole number"

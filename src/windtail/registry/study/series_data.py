@@ -8,16 +8,15 @@ import numpy as np
 
 from windtail.core.data.runs import Runs
 from windtail.core.data.series import review
-from windtail.core.data.series.reducer import Reducer
 from windtail.core.errors import StudyError, listed
 from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Closing, Progress, Table, Values, has
-from windtail.core.question.expression import Expression
 from windtail.core.question.question import Question
 from windtail.core.results.cautions import Caution
 from windtail.registry.study.data_columns import Names, Source
 from windtail.registry.study.data_rows import selected_rows
 from windtail.registry.study.data_table import runs_from
+from windtail.registry.study.data_where import conditions_of, parsed
 from windtail.registry.study.execution_table import Execution
 from windtail.registry.study.series_files import (
     Read,
@@ -41,7 +40,10 @@ class _Reductions(Source):
 
 
 class Data:
-    """`length` and `step` are those of the series, if there are any."""
+    """The case tables, joined to one more table of all that the `Plan` works out for each run.
+
+    `length` and `step` are those of the series, if there are any.
+    """
 
     def __init__(
         self,
@@ -51,7 +53,8 @@ class Data:
         execution: Execution,
         progress: Progress,
     ) -> None:
-        self.table, self._inputs, self._sources = table, inputs, table.sources
+        self._table, self._inputs = table, inputs
+        self._sources = table.sources
         self.length: float | None = None
         self.step: float | None = None
         self.own_units: Mapping[str, str] = {}
@@ -63,14 +66,15 @@ class Data:
         if plan.is_plain and not table.has_series:
             return
         names = [*plan.names, *inputs, *_names_in_where(table.sources)]
-        own = [name for name in names if name in plan.formulas.channels or is_reduction(name)]
-        self._reducer = plan.reducer(plan.formulas, own)
+        to_work_out = [n for n in names if n in plan.formulas.channels or is_reduction(n)]
+        self._reducer = plan.reducer(plan.formulas, to_work_out)
         if table.has_series:
             characteristic = any(question.kind == "characteristic" for question in plan.draft)
             self._read(Reading(self._reducer, table.window, characteristic), execution, progress)
         else:
-            known, units = self._known(self._reducer, np.arange(len(table.sources[0])))
-            labels = [table.sources[0].place(row) for row in range(len(table.sources[0]))]
+            rows = np.arange(len(table.sources[0]))
+            known, units = self._known(rows)
+            labels = [table.sources[0].place(row) for row in rows]
             self._add(self._reducer.columns(known), self._reducer.units(units), labels)
 
     @property
@@ -81,11 +85,7 @@ class Data:
     def runs(self, question: Question, needs: Collection[str], cautions: list[Caution]) -> Runs:
         """The complete rows for one question, with the traces that it uses."""
         inputs = self._inputs
-        # An input needs a column unless the question uses it, or it is another's lasting parameter.
-        variables, asked = inputs.variables, inputs.ancestry(question.names)
-        parents = {parent for variable in variables.values() for parent in variable.parents}
-        lasting = {n for n, v in variables.items() if n in parents and (v.lasting or v.epistemic)}
-        required = [name for name in variables if name not in {*asked, *lasting, *needs}]
+        required = _needing_columns(inputs, question, needs)
         wanted = [*question.names, *inputs, *needs]
         cautions += self._cautions
         runs = runs_from(self._sources, wanted, cautions, inputs, required)
@@ -100,21 +100,40 @@ class Data:
         runs = replace(runs, labels=labels, traces=traces, constants=self._constants)
         for name, subject in self._reducer.subjects.items():
             if name in question.names:
-                cautions += review.faults(runs, name, subject.series.source, [*variables, *needs])
+                others = [*inputs.variables, *needs]
+                cautions += review.faults(runs, name, subject.series.source, others)
         return runs
 
     def _read(self, reading: Reading, execution: Execution, progress: Progress) -> None:
+        """Read each run, keep the rows of those that are sound, and add their reductions."""
         rows = self._rows_to_read()
-        known, known_units = self._known(reading.reducer, rows)
+        known, known_units = self._known(rows)
         runs = [
             replace(run, known={name: column[i] for name, column in known.items()})
-            for i, run in enumerate(self.table.runs(rows))
+            for i, run in enumerate(self._table.runs(rows))
         ]
-        executor, stop = execution.executor, execution.on_failure == "error"
+        executor = execution.executor
+        stop = execution.on_failure == "error"
         with closing(executor) if has(executor, Closing) else nullcontext():
-            reads = read_all(reading, runs, execution.executor, progress, stop)
-        labels, faults = [run.label for run in runs], faults_among(reads)
-        if len(faults) == len(runs) or (faults and len(reads) < len(runs)):
+            reads = read_all(reading, runs, executor, progress, stop)
+        labels = [run.label for run in runs]
+        kept = self._sound(reads, labels, stop)
+        self._reads = [reads[i] for i in kept]
+        self._labels = [labels[i] for i in kept]
+        self._sources = [source.with_rows(rows[kept]) for source in self._sources]
+        first = self._reads[0]
+        self.length = max(read.length for read in self._reads)
+        self.step, self.own_units = first.step, first.units
+        self._cautions += _notes(self._reads, self._labels)
+        reduced = [read.reduced.columns for read in self._reads if read.reduced]
+        columns = {name: np.concatenate([r[name] for r in reduced]) for name in reduced[0]}
+        self._add(columns, self._reducer.units({**known_units, **first.units}), self._labels)
+
+    def _sound(self, reads: Sequence[Read], labels: Sequence[str], stop: bool) -> list[int]:
+        """Which runs can be used. Any other is an error if it is to `stop`, and else warned of."""
+        faults = faults_among(reads)
+        ended_early = len(reads) < len(labels)
+        if ended_early or len(faults) == len(labels):
             raise StudyError(describe_faults(faults, labels))
         if faults and stop:
             raise StudyError(
@@ -123,20 +142,11 @@ class Data:
             )
         if faults:
             message = (
-                f"{len(faults):,} of {len(runs):,} runs were left out, and one of them may be the "
-                f"worst. {describe_faults(faults, labels)}."
+                f"{len(faults):,} of {len(labels):,} runs were left out, and one of them may be "
+                f"the worst. {describe_faults(faults, labels)}."
             )
             self._cautions.append(Caution("failed-runs", message, True))
-        kept = [i for i in range(len(runs)) if i not in faults]
-        self._reads, self._labels = [reads[i] for i in kept], [labels[i] for i in kept]
-        self._sources = [source.with_rows(rows[kept]) for source in self._sources]
-        first = self._reads[0]
-        self.length, self.step = max(read.length for read in self._reads), first.step
-        self.own_units = first.units
-        self._cautions += _notes(self._reads, self._labels)
-        reduced = [read.reduced.columns for read in self._reads if read.reduced]
-        columns = {name: np.concatenate([r[name] for r in reduced]) for name in reduced[0]}
-        self._add(columns, reading.reducer.units({**known_units, **first.units}), self._labels)
+        return [i for i in range(len(labels)) if i not in faults]
 
     def _rows_to_read(self) -> Array:
         """Those that meet `where`, so that it can leave out a bad file; all, if it needs them."""
@@ -146,16 +156,16 @@ class Data:
         except StudyError:  # Any real fault in it shows when the rows of a question are chosen.
             return np.arange(len(self._sources[0]))
         self._cautions += cautions
-        self._sources = [
+        self._sources = [  # The `where` has done its work, and must not warn again.
             replace(source, keys={key: v for key, v in source.keys.items() if key != "where"})
             for source in self._sources
         ]
         return rows
 
-    def _known(self, reducer: Reducer, rows: Array) -> tuple[Values, dict[str, str]]:
+    def _known(self, rows: Array) -> tuple[Values, dict[str, str]]:
         """The columns and constants that go into the formulas, and their units."""
-        inputs, table = self._inputs, self.table
-        needs = [name for name in reducer.needs if name in inputs or not table.is_series(name)]
+        inputs = self._inputs
+        needs = [n for n in self._reducer.needs if n in inputs or not self._table.is_series(n)]
         self._constants = {
             name: inputs.constants[name] for name in needs if name in inputs.constants
         }
@@ -176,6 +186,7 @@ class Data:
         return known, units
 
     def _add(self, columns: Values, units: dict[str, str], labels: Sequence[str]) -> None:
+        """Put what was worked out beside the case tables, as one more source."""
         for name, column in columns.items():
             if column.ndim > 1:
                 raise StudyError(
@@ -188,15 +199,25 @@ class Data:
             self._sources = [*self._sources, worked_out]
 
 
+def _needing_columns(inputs: Inputs, question: Question, needs: Collection[str]) -> list[str]:
+    """The random inputs, but for those that are asked about, or another's lasting parameter."""
+    variables = inputs.variables
+    parents = {parent for variable in variables.values() for parent in variable.parents}
+    lasting = {n for n, v in variables.items() if n in parents and (v.lasting or v.epistemic)}
+    excused = {*inputs.ancestry(question.names), *lasting, *needs}
+    return [name for name in variables if name not in excused]
+
+
 def _names(sources: Sequence[Source], wanted: Collection[str]) -> Names:
+    """The first table's own headers are wanted too, since `Names` refuses to name no column."""
     return Names(sources, [*wanted, *sources[0].table.columns], (), [])
 
 
 def _names_in_where(sources: Sequence[Source]) -> list[str]:
     names: list[str] = []
-    for text in (source.keys["where"] for source in sources if "where" in source.keys):
+    for text in conditions_of(sources):
         with suppress(StudyError):
-            names += Expression(text, lambda name, quoted, ordered: np.zeros(1)).names
+            names += parsed(text).names
     return names
 
 

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import median_high
 
 import numpy as np
 
@@ -16,10 +17,10 @@ from windtail.core.errors import RunError, StudyError, blaming, listed
 from windtail.core.protocols import Array, Executor, Progress, Reader, Table, Values
 
 # Practical: the most files in one task, and the fewest tasks that many files are cut into.
-_A_TASK, _TASKS = 16, 64
+_MOST_IN_A_TASK, _FEWEST_TASKS = 16, 64
 # Tuned by judgement: steps that agree this closely are the same one, printed to few digits; and
 # whole runs may differ in length by so many steps, as the last may not be written.
-_SAME_STEP, _SLACK = 1e-3, 1.5
+_SAME_STEP, _SPARE_STEPS = 1e-3, 1.5
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Window:
                     f"its time has a step of {found.step:g}, but step is {self.step:g}"
                 )
             return found
-        time = self.step * np.arange(len(next(iter(table.columns.values()))))
+        time = self.step * np.arange(_row_count(table))
         return span(Table({"time": time}), self.skip, self.until)
 
 
@@ -79,7 +80,7 @@ class Channels(Mapping[str, Array]):
             key = find(self._table, name)
             self._values[name] = finite(self._table, key, self._start)[None]
             self.units[name] = self._table.units.get(key, "")
-            if name.isdecimal():
+            if name.isdecimal():  # So that an index must mean the same channel in every run.
                 self.units[f"the name of {name}"] = key
         return self._values[name]
 
@@ -96,10 +97,10 @@ class Channels(Mapping[str, Array]):
         """The channels that have been used, or `every` sound one, at a row of the window."""
         table = self._table
         found = {name: float(v[0, row]) for name, v in self._values.items() if v.ndim > 1}
-        for name in table.columns if every else ():
-            column = table.columns[name] if name not in table.problems else np.empty(0, object)
-            if np.asarray(column).dtype.kind == "f":
-                found[name] = float(column[self._start + row])
+        if every:
+            for name in table.columns:
+                if name not in table.problems and np.asarray(table.columns[name]).dtype.kind == "f":
+                    found[name] = float(table.columns[name][self._start + row])
         return found
 
 
@@ -110,6 +111,7 @@ class Reading:
     reducer: Reducer
     window: Window
     every_companion: bool
+    """Whether all channels are kept at the instant of the worst value, or only those in use."""
 
     def __call__(self, runs: Sequence[Run]) -> list[Read]:
         return [self._attempt(run) for run in runs]
@@ -121,29 +123,35 @@ class Reading:
             return Read(fault=str(error))
 
     def _read(self, run: Run) -> Read:
-        source = run.source
-        table = source if isinstance(source, Table) else read_table(source[1], source[0])
-        start, first, step = self.window.span(table)
-        own = Channels(table, start, run.known)
-        reduced = self.reducer.reduce(
-            own, first, step, lambda _, i: own.at(i, self.every_companion)
-        )
-        columns = table.columns
-        rows = (
-            columns.rows
-            if isinstance(columns, RecordColumns)
-            else len(next(iter(columns.values())))
-        )
-        hashed = {} if isinstance(source, Table) else digests(source[0], run.label)
-        length = step * (rows - start - 1)
-        return Read(reduced, step, length, own.units, table.notes, digests=hashed)
+        if isinstance(run.source, Table):
+            return self._reduce(run.source, run.known)
+        path, reader = run.source
+        read = self._reduce(read_table(reader, path), run.known)
+        return replace(read, digests=digests(path, run.label))
+
+    def _reduce(self, table: Table, known: Mapping[str, float]) -> Read:
+        start, first_time, step = self.window.span(table)
+        own = Channels(table, start, known)
+
+        def companions(run: int, row: int) -> dict[str, float]:
+            return own.at(row, self.every_companion)
+
+        reduced = self.reducer.reduce(own, first_time, step, companions)
+        length = step * (_row_count(table) - start - 1)
+        return Read(reduced, step, length, own.units, table.notes)
+
+
+def _row_count(table: Table) -> int:
+    if isinstance(table.columns, RecordColumns):  # Which need not unpack a column to tell.
+        return table.columns.rows
+    return len(next(iter(table.columns.values())))
 
 
 def read_all(
     reading: Reading, runs: Sequence[Run], executor: Executor, progress: Progress, stop: bool
 ) -> list[Read]:
     """Each run, read once. With `stop`, a fault in the first ends it: the rest would share it."""
-    size = int(np.clip(len(runs) // _TASKS, 1, _A_TASK))
+    size = int(np.clip(len(runs) // _FEWEST_TASKS, 1, _MOST_IN_A_TASK))
     tasks = [runs[start : start + size] for start in range(1, len(runs), size)]
     in_memory = isinstance(runs[0].source, Table)
     done: dict[int, list[Read]] = {}
@@ -165,27 +173,41 @@ def faults_among(reads: Sequence[Read]) -> dict[int, str]:
     """Why runs cannot be used: in themselves, or as their step, length or units differ."""
     faults = {i: read.fault for i, read in enumerate(reads) if read.fault}
 
-    def compare(values: list[float], slack: float, describe: Callable[[float, float], str]) -> None:
-        sound = np.array([i for i in range(len(reads)) if i not in faults], dtype=int)
-        if len(sound):
-            usual = np.quantile(np.take(values, sound), 0.5, method="higher")
-            for i in sound[np.abs(np.take(values, sound) - usual) > slack]:
-                faults[int(i)] = describe(values[i], usual)
+    def sound() -> dict[int, Read]:
+        return {i: read for i, read in enumerate(reads) if i not in faults}
 
     step = max(read.step for read in reads)
-    compare([read.step for read in reads], _SAME_STEP * step, _other_step)
-    compare([read.length for read in reads], _SLACK * step, _other_length)
-    sound = [i for i in range(len(reads)) if i not in faults]
-    for name in reads[sound[0]].units if sound else ():
-        units = [reads[i].units.get(name, "") for i in sound]
-        [(usual, _)] = Counter(units).most_common(1)
-        for i, unit in zip(sound, units, strict=True):
+    steps = {i: read.step for i, read in sound().items()}
+    faults |= _unusual(steps, _SAME_STEP * step, _other_step)
+    lengths = {i: read.length for i, read in sound().items()}
+    faults |= _unusual(lengths, _SPARE_STEPS * step, _other_length)
+    faults |= _unusual_units(sound())
+    return dict(sorted(faults.items()))
+
+
+def _unusual(
+    values: Mapping[int, float], tolerance: float, describe: Callable[[float, float], str]
+) -> dict[int, str]:
+    """A fault for each run whose value is further than `tolerance` from the median."""
+    if not values:
+        return {}
+    usual = median_high(values.values())
+    return {i: describe(own, usual) for i, own in values.items() if abs(own - usual) > tolerance}
+
+
+def _unusual_units(reads: Mapping[int, Read]) -> dict[int, str]:
+    """A fault for each run with a channel that is not in the commonest unit."""
+    faults = {}
+    for name in next(iter(reads.values()), Read()).units:
+        units = {i: read.units.get(name, "") for i, read in reads.items()}
+        [(usual, _)] = Counter(units.values()).most_common(1)
+        for i, unit in units.items():
             if not same_unit(unit, usual):
                 faults[i] = (
                     f"it has {unit or 'no unit'!r} for channel {name!r}, while the other runs have "
                     f"{usual or 'none'!r}"
                 )
-    return dict(sorted(faults.items()))
+    return faults
 
 
 def describe_faults(faults: Mapping[int, str], labels: Sequence[str]) -> str:

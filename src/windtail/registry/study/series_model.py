@@ -9,6 +9,7 @@ from windtail.core.data.series.formulas import Formulas
 from windtail.core.errors import StudyError, at, unknown
 from windtail.core.execution.evaluator import Evaluator
 from windtail.core.execution.memory import RunMemory
+from windtail.core.execution.model import Model
 from windtail.core.execution.reducing import ReducingEvaluator
 from windtail.core.execution.run_log import RunLog
 from windtail.core.execution.streams import Streams
@@ -36,9 +37,7 @@ class Simulation:
         self._inputs, self._execution = inputs, execution
         table, step = _without_step(study.to_dict().get("model"), builder)
         self.model, self.store = build_model(study, table, builder, inputs, execution, memory)
-        declared = self.model.series
-        declares = isinstance(declared, list | tuple) and all(isinstance(n, str) for n in declared)
-        self.series = list(declared or ()) if declares else None if step else []
+        self.series = _series_of(self.model, step)
         self.step = step or (self.model.step if self.series else None)
         self.length = self.model.duration if self.series and not step else None
         self.trial_runs = 0
@@ -63,30 +62,36 @@ class Simulation:
         evaluator = self.evaluator(plan, None)
         assert isinstance(evaluator, ReducingEvaluator)
         values = self._inputs.from_normal(np.zeros((1, self._inputs.dimension)))
-        self._trial = _, own = evaluator.unreduced(values, 1, Streams(seed).rng("trial"))
+        self._trial = evaluator.unreduced(values, 1, Streams(seed).rng("trial"))
+        _, outputs = self._trial
         if evaluator.failed:
             raise StudyError(
                 "the trial run, which shows how long the series are, failed: "
                 f"{evaluator.failures[0]}"
             )
-        self.series = [name for name, column in own.items() if column.ndim > 1]
-        step = own[TIME_STEP][0] if TIME_STEP in own else self.step
+        self.series = [name for name, column in outputs.items() if column.ndim > 1]
+        step = outputs[TIME_STEP][0] if TIME_STEP in outputs else self.step
         if self.series and step:
-            self.length = float(step * (own[self.series[0]].shape[1] - 1))
+            self.length = float(step * (outputs[self.series[0]].shape[1] - 1))
         self.trial_runs = 1
 
     def evaluator(self, plan: Plan, block: float | None) -> Evaluator:
         """It gives what any of the questions needs, so that they can share their runs."""
         execution, inputs = self._execution, self._inputs
         outputs = [name for name in plan.names if name not in inputs]
-        settings: dict[str, Any] = {"store": self.store, "block": block}
-        settings |= {"executor": execution.executor, "on_failure": execution.on_failure}
+        settings: dict[str, Any] = {
+            "store": self.store,
+            "block": block,
+            "executor": execution.executor,
+            "on_failure": execution.on_failure,
+        }
         if plan.is_plain:
             evaluator = Evaluator(self.model, [*inputs], outputs, **settings)
         else:
             reducer = plan.reducer(self._formulas(plan, outputs), outputs)
             evaluator = ReducingEvaluator(self.model, [*inputs], reducer, self.step, **settings)
-        evaluator.calls, evaluator.log = self.trial_runs, RunLog(execution.keep_runs, inputs)
+        evaluator.calls = self.trial_runs
+        evaluator.log = RunLog(execution.keep_runs, inputs)
         if self._trial:
             evaluator.keep(*self._trial)
         return evaluator
@@ -95,22 +100,34 @@ class Simulation:
         """The channels that the model can supply. Any other may be one of its own outputs."""
         given = self.model.outputs
         formulas = plan.formulas.only([n for n in plan.formulas.channels if n not in self._inputs])
-        if given is None:
-            if not self.model.external:
-                return formulas.only(formulas.behind(plan.reducer(Formulas({}), outputs).needs)[0])
+        if given is None and self.model.external:
             return formulas
-        known, kept = {*given, *self._inputs}, []
+        asked = plan.reducer(Formulas({}), outputs).needs
+        if given is None:  # Only a run can tell what it supplies, so keep just those asked for.
+            channels, _ = formulas.behind(asked)
+            return formulas.only(channels)
+        known = {*given, *self._inputs}
+        kept = []
         for name, channel in formulas.channels.items():
             if known.issuperset(channel.leaves):
                 known.add(name)
                 kept.append(name)
-        for name in plan.reducer(Formulas({}), outputs).needs:
+        for name in asked:
             if name in formulas.channels and name not in known:
-                lacking = next(n for n in formulas.behind([name])[1] if n not in known)
+                _, leaves = formulas.behind([name])
+                lacking = next(leaf for leaf in leaves if leaf not in known)
                 raise StudyError(
                     f"channels.{name}: the model has an {unknown('output', lacking, given)}"
                 )
         return formulas.only(kept)
+
+
+def _series_of(model: Model, step: float | None) -> list[str] | None:
+    """Those that the model declares. Failing that, a `step` says that it has some, not which."""
+    declared = model.series
+    if isinstance(declared, list | tuple) and all(isinstance(name, str) for name in declared):
+        return list(declared)
+    return None if step else []
 
 
 def _without_step(table: Any, builder: Builder) -> tuple[Any, float | None]:
@@ -118,9 +135,8 @@ def _without_step(table: Any, builder: Builder) -> tuple[Any, float | None]:
     if not (isinstance(table, Mapping) and "step" in table):
         return table, None
     with at("model"):
-        options = Options(
-            builder.entry("model", builder.chosen("model", dict(table), "use")).load()
-        )
+        name = builder.chosen("model", dict(table), "use")
+        options = Options(builder.entry("model", name).load())
         if "step" in options or options.rest:
             return table, None
         step = Option("step", Step).check(table["step"])

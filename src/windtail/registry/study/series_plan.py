@@ -25,7 +25,10 @@ Asked = Sequence[tuple[str, Any]]
 
 
 class Plan:
-    """`is_series` tells of a run's own names. `needs` are further names that the parts use."""
+    """The questions, with each series in them replaced by its worst value in a run.
+
+    `is_series` tells of a run's own names. `needs` are further names that the parts use.
+    """
 
     def __init__(
         self,
@@ -34,11 +37,12 @@ class Plan:
         formulas: Formulas,
         is_series: Callable[[str], bool],
         needs: Iterable[str],
-        timed: bool,
+        has_series: bool,
     ) -> None:
-        self._inputs, self.formulas, self._timed = inputs, formulas, timed
+        self._inputs, self.formulas, self._has_series = inputs, formulas, has_series
         self._is_series = formulas.series_test(lambda name: name not in inputs and is_series(name))
         self.subjects: dict[str, Subject] = {}
+        """The series that are asked about, by the name of their worst value."""
         self._asked = [(place, *self._rewritten(place, table)) for place, table in asked]
         self.draft = self.questions(None)
         """The questions, before the length of a run is known."""
@@ -64,8 +68,10 @@ class Plan:
 
     def _built(self, table: Any, length: float | None) -> Question:
         if self._lacks_block(table):
-            with at(key := "period" if "period" in table else "return_period"):
-                length = length or min(_USUAL_LENGTH, seconds(table[key]) / 10)
+            if not length:
+                key = "period" if "period" in table else "return_period"
+                with at(key):  # The stand-in must leave room for several blocks.
+                    length = min(_USUAL_LENGTH, seconds(table[key]) / 10)
             if abs(round(length) - length) < _ROUNDED * length:
                 length = round(length)
             table = {**table, "block": f"{length:.9g} s"}
@@ -73,7 +79,9 @@ class Plan:
 
     def _lacks_block(self, table: Any) -> bool:
         """Whether a question on series, or on their reductions, counts time and has no block."""
-        if not (self._timed and isinstance(table, Mapping)) or {"block", "fatigue"} & set(table):
+        if not (self._has_series and isinstance(table, Mapping)):
+            return False
+        if "block" in table or "fatigue" in table:
             return False
         text = table.get("failure", table.get("response"))
         if not (isinstance(text, str) and {"period", "return_period"} & set(table)):
@@ -82,7 +90,8 @@ class Plan:
             leaves = Expression(text).leaves
         except StudyError:  # It is refused, with its place, when the question is built.
             return False
-        return any(self._is_series(n) for n in (*leaves, *self.formulas.behind(leaves)[1]))
+        _, behind = self.formulas.behind(leaves)
+        return any(map(self._is_series, (*leaves, *behind)))
 
     def _rewritten(self, place: str, table: Any) -> tuple[Any, tuple[str, ...]]:
         """The table with each series' worst value in its place, and the names of those values."""
@@ -104,17 +113,19 @@ class Plan:
 
     def _fatigue(self, question: Question) -> tuple[str, ...]:
         assert question.fatigue is not None
-        series, goodman = question.fatigue.split.part, question.fatigue.curve.ultimate is not None
+        series = question.fatigue.split.part
         if not any(map(self._is_series, stepwise_names(series))):
             raise StudyError(
                 f"fatigue: {shorten(series.source)} is not a time series. Give `series` in [data], "
                 "or a model's series output and its `step` in [model]"
             )
         name = Subject(series).name
-        before = self.subjects.get(name, Subject(series))
-        self.subjects[name] = Subject(series, 1, True, goodman or before.with_means)
+        earlier = self.subjects.get(name, Subject(series))
+        with_means = earlier.with_means or question.fatigue.curve.ultimate is not None
+        self.subjects[name] = Subject(series, counted=True, with_means=with_means)
         return (name,)
 
 
 def is_reduction(name: str) -> bool:
+    """A reduction is named by its own text, such as "mean(flap)"."""
     return name.endswith(")")

@@ -33,18 +33,24 @@ _WINDOW = {"skip": _Time, "until": _Time, "step": Step}
 
 
 class SeriesTable:
-    """`sources` are the tables with a row a run. Where there is none, the runs' names make one."""
+    """The study's `[data]`, with or without series. No file of a series is opened here.
+
+    `sources` are the tables with a row a run. Where there is none, the runs' `labels` make one.
+    """
 
     def __init__(self, section: Any, builder: Builder) -> None:
         self._builder = builder
         tables = list(section) if isinstance(section, list | tuple) else [section]
         with_series = [i for i, table in enumerate(tables) if _has_series(table, builder)]
-        self.window, self.labels, self.aliases = Window(), list[str](), dict[str, str]()
+        self.window = Window()
+        self.labels: list[str] = []
+        """What messages call each run. The runs are in `_files` or in `_tables`, in this order."""
+        self.aliases: dict[str, str] = {}
         self._files: list[Path] = []
         self._tables: list[Table] = []
-        self._reader: dict[str, Any] = {}
-        self._arrays: list[str] | None = []
-        """The names of the series; None if only the runs can tell."""
+        self._reader_options: dict[str, Any] = {}
+        self._series_names: list[str] | None = []
+        """None if only the runs can tell."""
         if len(with_series) > 1:
             raise StudyError("give the series in one table only")
         if not with_series:
@@ -68,11 +74,12 @@ class SeriesTable:
         return bool(self.labels)
 
     def is_series(self, name: str) -> bool:
-        if self._arrays is not None:
-            return name in self._arrays
-        mapped = (source.keys.get("columns", {}) for source in self.sources)
+        """Where the names of the series are not known, any is one that no table has."""
+        if self._series_names is not None:
+            return name in self._series_names
         return not any(
-            name in names for names in (*mapped, *(s.table.columns for s in self.sources))
+            name in source.table.columns or name in source.keys.get("columns", {})
+            for source in self.sources
         )
 
     def runs(self, rows: Array) -> list[Run]:
@@ -99,17 +106,13 @@ class SeriesTable:
         if problems:
             raise StudyError(". ".join(problems))
         chosen = [place for row in rows if (place := places[row]) is not None]
-        readers = {file.suffix: file for file in (self._files[i] for i in chosen)}
-        built = {suffix: self.reader(file) for suffix, file in readers.items()}
-        files = ((self.labels[i], self._files[i]) for i in chosen)
-        return [Run(label, (file, built[file.suffix])) for label, file in files]
+        one_of_each_kind = {self._files[i].suffix: self._files[i] for i in chosen}
+        readers = {suffix: self.reader(file) for suffix, file in one_of_each_kind.items()}
+        files = [(self.labels[i], self._files[i]) for i in chosen]
+        return [Run(label, (file, readers[file.suffix])) for label, file in files]
 
     def reader(self, file: PurePath) -> Reader:
-        table = {"use": self._builder.reader_name(file), **self._reader}
-        name = Option("use", str).check(table.pop("use"))
-        others = ("series", *_WINDOW, *HOST_KEYS, "use")
-        Options(self._builder.entry("reader", name).load()).match(table, others)
-        return self._builder.create("reader", {"use": name, **table})
+        return self._builder.reader(file, self._reader_options, ("series", *_WINDOW, *HOST_KEYS))
 
     def _file_column(self) -> Column:
         try:
@@ -126,10 +129,11 @@ class SeriesTable:
         if "series" not in rest:
             self._take_arrays(rest)
             return rest
-        given, self._arrays = rest.pop("series"), None
+        self._series_names = None
+        given = rest.pop("series")
         items = list(given) if isinstance(given, list | tuple) else [given]
         if all(isinstance(item, str | PurePath) for item in items):
-            self._reader = {k: rest.pop(k) for k in table if k in rest and k not in HOST_KEYS}
+            self._reader_options = {k: rest.pop(k) for k in list(rest) if k not in HOST_KEYS}
             self._find_files(items, rest.get("file"))
         elif isinstance(given, list | tuple):
             self.labels = [f"run {number}" for number in range(1, len(items) + 1)]
@@ -144,7 +148,9 @@ class SeriesTable:
         return rest
 
     def _find_files(self, patterns: Sequence[str | PurePath], cases: Any) -> None:
-        folder, found = self._builder.folder, dict[Path, str]()
+        """Those that the `patterns` match, but for the case table, `cases`."""
+        folder = self._builder.folder
+        found: dict[Path, str] = {}
         for pattern in map(str, patterns):
             if within(folder, pattern).is_dir():
                 raise StudyError(
@@ -162,6 +168,7 @@ class SeriesTable:
             raise StudyError("series names no file")
 
     def _take_arrays(self, rest: dict[str, Any]) -> None:
+        """Move the series out of `rest["table"]`, into a table for each run."""
         columns = dict(rest["table"].items())
         series = {str(k): list(columns.pop(k)) for k in list(columns) if _is_series(columns[k])}
         if self.window.step is None and not any(name.casefold() == "time" for name in series):
@@ -170,7 +177,8 @@ class SeriesTable:
             )
         if len(counts := {len(rows) for rows in series.values()}) > 1:
             raise StudyError(f"the series differ in their number of runs: {sorted(counts)}")
-        self._arrays, self.labels = list(series), [f"row {i + 1}" for i in range(counts.pop())]
+        self._series_names = list(series)
+        self.labels = [f"row {i + 1}" for i in range(counts.pop())]
         units = {name: unit_in(name) for name in series if unit_in(name)}
         for row, label in enumerate(self.labels):
             with at(label):
@@ -182,9 +190,8 @@ class SeriesTable:
     def _take_aliases(self, own: dict[str, Any]) -> dict[str, str]:
         """The entries of `columns` that name a series, and so are channels."""
         mapped = Option("columns", dict[str, str]).check(own.get("columns", {}))
-        aliases = {
-            name: header for name, header in mapped.items() if header in (self._arrays or ())
-        }
+        series = self._series_names or ()
+        aliases = {name: header for name, header in mapped.items() if header in series}
         own["columns"] = {name: header for name, header in mapped.items() if name not in aliases}
         return aliases
 

@@ -184,11 +184,8 @@ def with_value(study: Study, keys: Sequence[str], value: Any) -> Study:
     for key in parents:
         if table is tables and key == "estimator":
             table.setdefault(key, "auto")
-        if (
-            isinstance(table, dict)
-            and isinstance(table.get(key), str)
-            and (keys[0] in _PARTS or key in _PARTS)
-        ):
+        is_part = keys[0] in _PARTS or key in _PARTS
+        if is_part and isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = {"use": table[key]}  # A part's bare name.
         table = _question(table, key) if isinstance(table, list) else table.setdefault(key, {})
         if isinstance(table, list) and key == "question":
@@ -213,9 +210,8 @@ def _question(questions: list[Any], key: str) -> Any:
 def refuse_idle_additions(study: Study, used: Collection[str]) -> None:
     """An added name that nothing reads is a misspelling of one that was to be changed."""
     named = _named(study)
-    text = " ".join(
-        map(str, [*named.values(), *map(study.to_dict().get, ("question", "channels"))])
-    )
+    tables = study.to_dict()
+    text = " ".join(map(str, [*named.values(), tables.get("question"), tables.get("channels")]))
     for name in sorted(study._added & named.keys()):
         if name not in used and not mentions(text, name):
             others = [other for other in named if other != name]
@@ -239,6 +235,7 @@ def merged(old: Any, new: Any) -> Any:
 
 
 def _named(study: Study) -> dict[str, Any]:
+    """Its inputs, and the outputs of a model that is an expression."""
     tables = study.to_dict()
     model = tables.get("model")
     has_formulas = isinstance(model, dict) and model.get("use") == "expression"

@@ -26,7 +26,12 @@ from windtail.registry.study.study import Study
 
 
 class Supply:
-    """`needs` are the names that the parts use. `memory` is shared by a comparison's variants."""
+    """The `table` or the `simulation` tells which names are series. From that follows the `plan`,
+    which says what to keep of each run. The `data` are then read, and the `questions` completed
+    with the length of a run.
+
+    `needs` are the names that the parts use. `memory` is shared by a comparison's variants.
+    """
 
     def __init__(
         self,
@@ -40,14 +45,16 @@ class Supply:
     ) -> None:
         tables = study.to_dict()
         self._inputs, self._asked, self._needs = inputs, asked, needs
-        self.campaign, self._users = Campaign(), 0
+        self.campaign = Campaign()
+        self._users = 0
         with at("execution"):
             self._execution = build_execution(tables.get("execution", {}), builder)
         self.simulation: Simulation | None = None
         self.data: Data | None = None
         self.table: SeriesTable | None = None
         if "model" in tables or "data" not in tables:
-            memory = memory or (RunMemory() if len(asked) > 1 else None)
+            if memory is None and len(asked) > 1:
+                memory = RunMemory()
             self.simulation = Simulation(study, builder, inputs, self._execution, memory)
         self._formulas = Formulas.parse(tables.get("channels", {}))
         if "data" in tables:
@@ -75,8 +82,9 @@ class Supply:
             return False
         with self.in_use():
             self.simulation.make_trial(self.plan, seed)
-        self.plan, self.campaign = self._plan(), Campaign()
+        self.plan = self._plan()
         self.questions = self._questions()
+        self.campaign = Campaign()  # The old one holds the aims of the incomplete questions.
         return True
 
     def runs(self, question: Question, cautions: list[Caution]) -> Runs | None:
@@ -119,9 +127,8 @@ class Supply:
         finally:
             self._users -= 1
             if not self._users and self.simulation:
-                close(
-                    self.simulation.model.function, self._execution.executor, self.simulation.store
-                )
+                simulation = self.simulation
+                close(simulation.model.function, self._execution.executor, simulation.store)
 
     @property
     def source(self) -> SeriesTable | Simulation:
@@ -131,8 +138,8 @@ class Supply:
         return source
 
     def _plan(self) -> Plan:
-        is_series, timed = self.source.is_series, self.source.has_series
-        return Plan(self._asked, self._inputs, self._formulas, is_series, self._needs, timed)
+        is_series, has_series = self.source.is_series, self.source.has_series
+        return Plan(self._asked, self._inputs, self._formulas, is_series, self._needs, has_series)
 
     def _questions(self) -> list[Question]:
         external = self.simulation is not None and self.simulation.model.external

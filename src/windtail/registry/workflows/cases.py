@@ -67,8 +67,7 @@ class Cases:
         return counts | {"remaining": len(keys) - done}
 
     def _read(self, path: Path) -> Table:
-        builder = self.pipelines[0].builder
-        return read_table(builder.create("reader", builder.reader_name(path)), path)
+        return read_table(self.pipelines[0].builder.reader(path), path)
 
     def _guard(self, path: Path) -> None:
         """Refuse to overwrite anything but a table of cases with no uncollected result."""
@@ -94,11 +93,12 @@ class Cases:
     ) -> tuple[list[tuple[bytes, Record, Record]], dict[str, int]]:
         cases = self.store.cases()
         known = {} if replace else self.store.fetch([key for key, _ in cases.values()])
-        new, counts = {}, {"new": 0, "repeated": 0, "empty": 0}
+        new = {}
+        counts = {"new": 0, "repeated": 0, "empty": 0}
         seen: dict[bytes, str] = {}
         for place, row in self._rows(table, cases):
             with at(place):
-                if row["case"] != row["case"]:
+                if row["case"] != row["case"]:  # Only NaN, an empty cell, differs from itself.
                     raise StudyError("this row has no case number")
                 if row["case"] not in cases:
                     raise StudyError(
@@ -115,7 +115,8 @@ class Cases:
                 merged = _merged(earlier, outputs, seen.get(key, "an earlier collect"))
                 counts["repeated" if merged is earlier else "new"] += 1
                 if merged is not earlier:
-                    known[key], seen[key], new[key] = merged, place, (key, inputs, merged)
+                    known[key], seen[key] = merged, place
+                    new[key] = key, inputs, merged
         return list(new.values()), counts
 
     def _outputs(self, row: Record) -> Record | None:
@@ -132,11 +133,9 @@ class Cases:
         self, table: Table, cases: Mapping[int, tuple[bytes, Record]]
     ) -> Iterator[tuple[str, Record]]:
         series = self._series.names
-        wanted = [
-            "case",
-            *(name for name in self.outputs if name not in series),
-            *["file"] * bool(series),
-        ]
+        wanted = ["case", *(name for name in self.outputs if name not in series)]
+        if series:
+            wanted.append("file")
         headers = {name: _header(table, name) for name in wanted}
         inputs = {name for _, values in cases.values() for name in _flat(values)}
         headers |= {name: name for name in inputs if name in table.columns}
@@ -184,6 +183,7 @@ def _rounds(exact: float, to: Any) -> bool:
     if not isinstance(to, float) or not math.isfinite(to):
         return isinstance(to, float) and math.isnan(to)
     digit = 10.0 ** int(Decimal(repr(to)).normalize().as_tuple().exponent)
+    # A little over a half, since a tie may go either way.
     rounding = min(0.51 * digit, max(0.01 * abs(to), 0.0051))
     return abs(to - exact) <= max(rounding, 1e-9 * abs(to))
 

@@ -19,7 +19,8 @@ class CollectedSeries:
     """`names` are those of the model's `outputs` that are series."""
 
     def __init__(self, supply: Supply, builder: Builder, outputs: Sequence[str]) -> None:
-        self._supply, self._builder, self._folder = supply, builder, Path()
+        self._table, self._builder = supply.table, builder
+        self._folder = Path()
         self.names = [name for name in outputs if supply.source.is_series(name)]
         window = supply.table.window if supply.table else Window()
         self._window = replace(window, step=supply.simulation.step if supply.simulation else None)
@@ -31,14 +32,15 @@ class CollectedSeries:
         if skip is not None and not (self.names and skip >= 0):
             raise StudyError("--skip is a number of seconds, for a study whose outputs are series")
         self._folder = folder
-        self._window = self._window if skip is None else replace(self._window, skip=skip)
+        if skip is not None:
+            self._window = replace(self._window, skip=skip)
 
     def read(self, file: str) -> Values:
         """Each must be as long, and in the same units, as the runs in hand and the others."""
-        path, series = within(self._folder, file.strip().replace("\\", "/")), self._supply.table
+        path = within(self._folder, file.strip().replace("\\", "/"))
         with at(file):
-            reader = series.reader(path) if series else self._builder.reader_name(path)
-            table = read_table(self._builder.create("reader", reader), path)
+            reader = self._table.reader(path) if self._table else self._builder.reader(path)
+            table = read_table(reader, path)
             start, _, step = self._window.span(table)
             own = Channels(table, start, {})
             values = {name: own[name][0] for name in self.names}

@@ -56,9 +56,8 @@ def variants(
         if swept:  # By the study's own names, since a sweep may change a question's heading.
             names = own if len(own) == len(questions) else questions
             for question, pipeline in zip(names, questions.values(), strict=True):
-                pipeline.context.note(
-                    "sweep", swept | {"question": question if len(names) > 1 else ""}
-                )
+                named = {"question": question if len(names) > 1 else ""}
+                pipeline.context.note("sweep", swept | named)
     return found
 
 
@@ -117,7 +116,8 @@ def _variants(
 ) -> Iterator[tuple[str, Study, dict[str, Any]]]:
     """The rows of one table. Its other changes hold for every value of its sweep."""
     check_keys(changes, _VARIANT_KEYS)
-    tables, name = study.to_dict(), Option("name", str).check(changes.get("name", ""))
+    tables = study.to_dict()
+    name = Option("name", str).check(changes.get("name", ""))
     sections = {key: merged(tables.get(key), changes[key]) for key in changes if key in SECTIONS}
     variant = overridden(study, {"compare": None, **sections})
     if "sweep" not in changes:

@@ -135,8 +135,8 @@ def _conditional(column: SiteColumn, parents: list[SiteColumn], folds: Array) ->
     table = Writer.suiting(column.values).table(margin.parts[0], middle, varying, spread)
     named = {name for _, term in [*middle, *varying] if term for name in Expression(term).names}
     given = " and ".join(name for name in values if name in named)
-    alone = f"with no dependence found on {' or '.join(values)}"
-    return table, f"{margin.family}, {f'given {given}' if given else alone}"
+    form = f"given {given}" if given else f"with no dependence found on {' or '.join(values)}"
+    return table, f"{margin.family}, {form}"
 
 
 def _total(products: Products, values: Mapping[str, Array]) -> Array:
@@ -156,7 +156,8 @@ def _require_finite(inputs: Inputs) -> None:
 def _tail(inputs: Inputs, name: str) -> dict[str, Array]:
     """The exceedance curve of one input, over all values of those that it depends on."""
     own = inputs.subset([name])
-    first, scores = next(iter(own)), np.linspace(-_REACH, _REACH, _SCORES)
+    first = next(iter(own))
+    scores = np.linspace(-_REACH, _REACH, _SCORES)
     levels = own.variables[first].from_normal(scores, {})
     if own.dimension == 1:
         return {"level": levels, "probability": ndtr(-scores)}
@@ -176,10 +177,10 @@ def _checked(
     median, observed = np.quantile(x, [0.5, 1 - 1 / one_in])
     fitted, once = np.interp(np.log([one_in, len(x)]), rarity, tail["level"])
     expected = len(x) * np.exp(-np.interp(x.max(), tail["level"], rarity))
-    show = f"{{:.{Writer.suiting(x).digits - 1}g}}".format
+    style = f".{Writer.suiting(x).digits - 1}g"
     findings = (
-        f"Exceeded in 1 row of {one_in:,}: fitted {show(fitted)}, observed {show(observed)}.",
-        f"Once in the record: fitted {show(once)}, largest observed {show(x.max())}.",
+        f"Exceeded in 1 row of {one_in:,}: fitted {fitted:{style}}, observed {observed:{style}}.",
+        f"Once in the record: fitted {once:{style}}, largest observed {x.max():{style}}.",
     )
     if abs(fitted - observed) > _MISFIT * (observed - median) or expected < _FEWEST_EXPECTED:
         message = (

@@ -42,7 +42,7 @@ def read_record(source: Source, headers: Mapping[str, str], cautions: list[Cauti
         )
     if "weight" in source.keys:
         raise StudyError("a fit takes no `weight`: each row is one state of the site")
-    cautions += [Caution("data-read", f"{source.file}: {n}", False) for n in source.table.notes]
+    cautions += source.notes
     source = Source({**source.keys, "columns": headers}, source.table, source.name)
     names = Names([source], (), (), cautions)
     rows, time = _in_order(names, selected_rows(names, cautions), cautions)

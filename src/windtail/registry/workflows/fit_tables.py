@@ -95,9 +95,8 @@ def study_text(fit: SiteFit) -> str:
     """The `[inputs]`, with a key on each line. No character of a user's can end a comment."""
     lines = [_comment(f"Fitted to {fit.record.source} by windtail fit.")]
     if fit.record.step:
-        lines.append(
-            _comment(f'A row is one state of the site: block = "{show_step(fit.record.step)}".')
-        )
+        block = show_step(fit.record.step)
+        lines.append(_comment(f'A row is one state of the site: block = "{block}".'))
     if doubts := dict.fromkeys(caution.code for caution in fit.cautions if caution.doubtful):
         lines.append(_comment(f"This fit is doubtful. See its warnings: {', '.join(doubts)}."))
     lines.append("[inputs]")

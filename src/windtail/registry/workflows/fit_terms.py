@@ -20,8 +20,8 @@ Sets = list[list[tuple[str, ...]]]
 # Tuned by judgement: a parent that never falls below this share of its median, such as the air's
 # pressure, has no use for powers of itself.
 _NARROW = 0.5
-# Tuned by judgement: a term's bend lies between these quantiles of the parent, where rows show it.
-_BENDS = (0.05, 0.99)
+# Tuned by judgement: a term curves between these quantiles of the parent, where rows show it.
+_CURVED_RANGE = (0.05, 0.99)
 # Tuned by judgement: the least variance of any blend of harmonics. Even directions give 1/2.
 _LEAST_VARIANCE = 0.03
 
@@ -58,11 +58,12 @@ def _of_parent(parent: SiteColumn, in_logs: bool) -> tuple[Sets, Sets]:
         return _of_direction(name, x)
     if not parent.is_positive or x.min() > _NARROW * np.median(x):
         return _about_the_median(name, x, in_logs)
-    low, median, high = np.quantile(x[x > 0], [_BENDS[0], 0.5, _BENDS[1]])
+    low, median, high = np.quantile(x[x > 0], [_CURVED_RANGE[0], 0.5, _CURVED_RANGE[1]])
     # In logs, the first kind goes from a pure power to a straight line and beyond.
     rising = [f"log(1 + {name} / {d})" for d in _lengths(median / 50, 2 * high, 14)]
     rising += [f"log(1 + ({name} / {d}) ** 2)" for d in _lengths(low, high, 8)]
-    rising += [] if in_logs else [name]
+    if not in_logs:
+        rising.append(name)
     levelling = [f"{name} / ({name} + {d})" for d in _lengths(low, high, 5)]
     # A correction fades above the median, so that it cannot steer what lies beyond the record.
     fading = [f"exp(-({name} / {d}) ** 2)" for d in _lengths(low, median, 3)]

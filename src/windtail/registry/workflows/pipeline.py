@@ -49,9 +49,10 @@ from windtail.registry.workflows.setup import Setup
 
 Source = Study | Mapping[str, Any] | str | os.PathLike[str]
 
-# Tuned by judgement, to bound memory: the normals in one batch. The size of a batch is where an
-# estimator may stop, so a change can move the runs that a study makes.
-_BATCH_VALUES = 2**18
+# Tuned by judgement, to bound memory: the normals in one batch, the fewest that a run is counted
+# as, and the fewest runs. The size of a batch is where an estimator may stop, so a change can move
+# the runs that a study makes.
+_BATCH_VALUES, _LEAST_WIDTH, _SMALLEST_BATCH = 2**18, 4, 64
 _LIBRARIES = ("windtail", "numpy", "scipy", "scikit-learn", "chaospy", "openturns", "numba")
 
 
@@ -89,8 +90,10 @@ def pipelines(
                 found[single.name] = Pipeline(study, registry, progress, among=(setup, number))
         return found
 
-    first = built()
-    return built() if may_run and setup.supply.make_trial(setup.seed) else first
+    checked = built()
+    if may_run and setup.supply.make_trial(setup.seed):
+        return built()
+    return checked
 
 
 def only_pipeline(study: Study, registry: Registry) -> "Pipeline":
@@ -138,13 +141,16 @@ class Pipeline:
     ) -> None:
         if among is None:
             _require_one_question(study)
-        setup, number = among or (Setup(study, registry, progress, memory), 0)
+            among = Setup(study, registry, progress, memory), 0
+        setup, number = among
         self.tables = setup.singles[number].study.to_dict()
         self.builder, self.seed, self.supply = setup.builder, setup.seed, setup.supply
         self._files = setup.files(number)
-        inputs, question, parts = setup.inputs, self.supply.questions[number], setup.parts[number]
-        self._sampler, self.estimator = parts.sampler, parts.estimator
-        self._surrogate = parts.surrogate
+        inputs = setup.inputs
+        question = self.supply.questions[number]
+        parts = setup.parts[number]
+        self._sampler, self._surrogate = parts.sampler, parts.surrogate
+        self.estimator = parts.estimator
         self._cautions = [Caution("plugin-problem", f"{p}.", False) for p in registry.problems]
         self._cautions += input_cautions(inputs, question)
         model, data = self._model_and_data(inputs, question)
@@ -163,7 +169,7 @@ class Pipeline:
             sampler=self._sampler.part,
             streams=Streams(self.seed),
             host=self.builder,
-            batch_size=max(_BATCH_VALUES // max(inputs.dimension, 4), 64),
+            batch_size=max(_BATCH_VALUES // max(inputs.dimension, _LEAST_WIDTH), _SMALLEST_BATCH),
             progress=progress,
             cautions=self._cautions,
         )
@@ -202,6 +208,20 @@ class Pipeline:
         pass_on(context, model.cautions if model else [])
         if result.pf is None and result.level is None and context.status == "ok":
             context.warn("no-answer", "The estimator gave no answer; try another.")
+        result = as_asked(replace(result, details=self._details(result)), context.question)
+        doubt_wide_interval(context, result)
+        return replace(
+            keeping(result, runs=self._run_table().frame),
+            estimator=self.estimator.name,
+            status=context.status,
+            model_calls=context.model_calls,
+            warnings=context.warnings,
+            provenance=self._provenance(),
+        )
+
+    def _details(self, result: Result) -> dict[str, Any]:
+        """The estimator's own, and those that the host adds."""
+        context, model = self.context, self.context.true_model
         details = self._audit(result) | context.notes | result.details
         details |= input_details(context.inputs, context.question)
         if context.data is not None:
@@ -216,16 +236,7 @@ class Pipeline:
             details["failed_runs"] = {"count": model.failed, "first": model.failures}
             if model.repeated:
                 details["failed_runs"]["repeated"] = model.repeated
-        result = as_asked(replace(result, details=details), context.question)
-        doubt_wide_interval(context, result)
-        return replace(
-            keeping(result, runs=self._run_table().frame),
-            estimator=self.estimator.name,
-            status=context.status,
-            model_calls=context.model_calls,
-            warnings=context.warnings,
-            provenance=self._provenance(),
-        )
+        return details
 
     def _audit(self, result: Result) -> dict[str, Any]:
         """The check of a model that is another study's surrogate, at any calibrated constants."""
@@ -241,10 +252,10 @@ class Pipeline:
     def _run_table(self) -> RunTable:
         context = self.context
         data = context.data or context.campaign.in_hand
+        if data:
+            data = replace(data, traces={})
         rows = self.training.runs if self.training else None
-        return RunTable(
-            context.run_log, (*context.inputs,), data and replace(data, traces={}), rows
-        )
+        return RunTable(context.run_log, tuple(context.inputs), data, rows)
 
     def _model_and_data(
         self, inputs: Inputs, question: Question
@@ -266,9 +277,9 @@ class Pipeline:
             return self.tables["question"]["unit"]
         if question.fatigue and question.fatigue.split.steps:
             return ""
-        data, model = context.data or context.campaign.in_hand, context.true_model
+        source = context.data or context.campaign.in_hand or context.true_model
         with suppress(StudyError):  # Its terms are in different units.
-            units = data.units if data else model.units if model else {}
+            units = source.units if source else {}
             if question.limit_state and len(question.series) == 1:
                 return units.get(question.series[0], "")
             return formula_unit(question.expression.tree, units)

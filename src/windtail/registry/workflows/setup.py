@@ -14,7 +14,7 @@ from windtail.core.protocols import Needing, Progress, has
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Builder, Built
 from windtail.registry.study.inputs_table import build_inputs
-from windtail.registry.study.questions import Single, is_a_list, singles
+from windtail.registry.study.questions import is_a_list, singles
 from windtail.registry.study.study import Study
 from windtail.registry.study.supply import Supply
 
@@ -50,20 +50,20 @@ class Setup:
                 "registry must be a windtail.Registry; give a plugin to its register()"
             )
         tables = study.to_dict()
-        self.builder, self.singles = Builder(registry, study.folder), singles(study)
+        self.builder = Builder(registry, study.folder)
+        self.singles = singles(study)
         self.seed = _SEED.check(tables.get("seed", 0))
-        self.inputs = build_inputs(
-            tables.get("inputs", {}), tables.get("correlation"), self.builder
-        )
-        self.is_a_list = is_a_list(study)
-        self.parts = [self._parts(single) for single in self.singles]
+        correlation = tables.get("correlation")
+        self.inputs = build_inputs(tables.get("inputs", {}), correlation, self.builder)
+        self._is_a_list = is_a_list(study)
+        self.parts = [self._parts(number) for number in range(len(self.singles))]
         asked = [(single.place, single.study.to_dict().get("question")) for single in self.singles]
-        self.needs = list(dict.fromkeys(name for parts in self.parts for name in parts.needs))
-        self.supply = Supply(study, self.builder, self.inputs, asked, self.needs, progress, memory)
+        needs = list(dict.fromkeys(name for parts in self.parts for name in parts.needs))
+        self.supply = Supply(study, self.builder, self.inputs, asked, needs, progress, memory)
 
     def place(self, number: int) -> str:
         """What to put before a message about one question: nothing, unless there is a list."""
-        return self.singles[number].place if self.is_a_list else ""
+        return self.singles[number].place if self._is_a_list else ""
 
     def files(self, number: int) -> dict[str, Any]:
         """For one question's provenance: the hash of each file, and one for all the `series`."""
@@ -72,11 +72,11 @@ class Setup:
         together = {"files": len(series), "sha256": joint_digest(series.values())}
         return {"files": self.builder.files | listed, "series": together if series else None}
 
-    def _parts(self, single: Single) -> Parts:
-        tables = single.study.to_dict()
+    def _parts(self, number: int) -> Parts:
+        tables = self.singles[number].study.to_dict()
 
         def part(kind: str, default: Any = None) -> Built:
-            with at(single.place if self.is_a_list else ""), at(kind):
+            with at(self.place(number)), at(kind):
                 return self.builder.build(kind, tables.get(kind, default))
 
         sampler, estimator = part("sampler", "random"), part("estimator", "auto")

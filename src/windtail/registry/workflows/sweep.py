@@ -56,7 +56,8 @@ class Sweep:
 
     def _paths(self, study: Study) -> list[tuple[str, ...]]:
         """A key of `question` or of `estimator` is that of each `[[question]]` that has it."""
-        tables, (section, *rest) = study.to_dict(), self.path
+        tables = study.to_dict()
+        section, *rest = self.path
         if section == "channels" and rest:  # A new one would be accepted, and change nothing.
             check_keys(rest[:1], tables.get("channels", {}), "channel")
         if not is_a_list(study) or section not in ("question", "estimator"):

@@ -56,7 +56,8 @@ def threshold_study(
     repeats, reference = _REPEATS.check(repeats), _REFERENCE.check(reference)
     if not (quantiles := _QUANTILES.check(quantiles)):
         raise StudyError("quantiles is empty; give at least one, as in [0.9]")
-    registry, study = registry or Registry(), seeded(study, seed).replace(surrogate=None)
+    registry = registry or Registry()
+    study = seeded(study, seed).replace(surrogate=None)
     if "data" in study.to_dict():
         raise StudyError("a threshold study repeats the sampling, so it needs a model, not [data]")
     table = {"use": "gpd-tail", "samples": samples, "method": method}
@@ -65,15 +66,15 @@ def threshold_study(
     quantity = "level" if context.question.limit_state is None else "beta"
     if reference is None:
         reference = _monte_carlo(study, registry, context, quantity)
-    answers, kept, names = [], [], {*context.question.names, *context.inputs.variables}
+    names = {*context.question.names, *context.inputs.variables}
+    answers, kept = [], []
     for repeat in range(repeats):
         values, weights, _ = collect(context.within("repeat", repeat), samples, names)
         answers.append(estimator.across_thresholds(context, values, weights, quantiles))
         if repeat * samples < _DESCRIBED_RUNS:
             columns = [context.response(values), *(values[n] for n in context.inputs.variables)]
-            kept.append(
-                np.column_stack([np.ones(samples) if weights is None else weights, *columns])
-            )
+            row_weights = np.ones(samples) if weights is None else weights
+            kept.append(np.column_stack([row_weights, *columns]))
     estimates = np.array(answers)
     if quantity == "beta":
         estimates = -ndtri(context.question.stated(estimates))
