@@ -9,7 +9,8 @@ import pytest
 import windtail as wt
 from windtail.core.errors import StudyError
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_table import read_sources, runs_from
+from windtail.registry.study.data_runs import runs_from
+from windtail.registry.study.data_table import read_sources
 
 DAYS = pd.date_range("2020-01-01", periods=3)
 SECONDS = [1_577_836_800 + 86_400 * day for day in range(3)]

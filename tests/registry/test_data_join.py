@@ -2,7 +2,8 @@ import pytest
 
 from windtail.core.errors import StudyError
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_table import read_sources, runs_from
+from windtail.registry.study.data_runs import runs_from
+from windtail.registry.study.data_table import read_sources
 
 
 @pytest.fixture

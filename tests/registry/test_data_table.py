@@ -5,7 +5,8 @@ import pytest
 import windtail as wt
 from windtail.core.errors import StudyError
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_table import read_sources, runs_from
+from windtail.registry.study.data_runs import runs_from
+from windtail.registry.study.data_table import read_sources
 
 RUNS = "case,Wind [m/s],load,w,spare\na,4,10,1,1\nb,6,20,1,\nc,8,30,2,3\nd,10,40,4,x\n"
 

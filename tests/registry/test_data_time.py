@@ -3,7 +3,8 @@ import pytest
 
 from windtail.core.errors import StudyError
 from windtail.registry.study.builder import Builder
-from windtail.registry.study.data_table import read_sources, runs_from
+from windtail.registry.study.data_runs import runs_from
+from windtail.registry.study.data_table import read_sources
 
 STAMPS = pd.date_range("1999-01-01 00:10", periods=60, freq="7D") + pd.to_timedelta(
     [97 * row % 1440 for row in range(60)], "min"

@@ -22,7 +22,7 @@ import numpy as np
 from windtail.core.errors import StudyError, at, check_keys, shorten, unknown
 from windtail.core.inputs.derived import Formulas, written_out
 from windtail.core.inputs.joint import Inputs
-from windtail.core.inputs.libraries import described, library_of
+from windtail.core.inputs.libraries import library_of
 from windtail.core.inputs.nataf import copula_correlation
 from windtail.core.inputs.variable import Variable
 from windtail.core.limits import MOST_INPUTS, check_size
@@ -75,15 +75,6 @@ def build_inputs(table: Any, correlation: Any, builder: Builder) -> Inputs:
         copula = {} if correlation is None else _copula(correlation, variables)
     rebuild = partial(_rebuilt, correlation["pairs"] if copula else [], builder)
     return Inputs(table, variables, constants, copula, derived, rebuild)
-
-
-def as_recorded(entry: Any) -> Any:
-    """The `[inputs]`, or a piece of them, with each library's distribution put into words."""
-    if isinstance(entry, Mapping):
-        return {key: as_recorded(item) for key, item in entry.items()}
-    if isinstance(entry, list | tuple):
-        return [as_recorded(item) for item in entry]
-    return described(entry) if library_of(entry) else entry
 
 
 def _is_object(entry: Any) -> bool:

@@ -15,7 +15,7 @@ from windtail.core.question.question import Question
 from windtail.core.results.cautions import Caution
 from windtail.registry.study.data_columns import Names, Source
 from windtail.registry.study.data_rows import selected_rows
-from windtail.registry.study.data_table import runs_from
+from windtail.registry.study.data_runs import runs_from
 from windtail.registry.study.data_where import conditions_of, parsed
 from windtail.registry.study.execution_table import Execution
 from windtail.registry.study.series_files import (

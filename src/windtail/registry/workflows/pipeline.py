@@ -41,9 +41,9 @@ from windtail.core.results.several import Results
 from windtail.core.steering import Aiming
 from windtail.registry.catalog import Registry
 from windtail.registry.study.builder import Built
-from windtail.registry.study.data_table import without_values
 from windtail.registry.study.execution_table import unused_inputs
 from windtail.registry.study.questions import singles
+from windtail.registry.study.recorded import without_values
 from windtail.registry.study.study import Study, refuse_idle_additions
 from windtail.registry.workflows.setup import Setup
 
