@@ -78,11 +78,11 @@ def test_the_curve_is_the_empirical_one(n, weighted):
     assert np.all(np.diff(curve["level"]) > 0) and curve["level"][-1] == np.sort(values)[-2]
 
 
-@given(st.lists(st.integers(0, 3), min_size=1, max_size=30))
-def test_resampling_keeps_each_row_in_its_stratum(labels):
-    strata = np.array(labels)
-    for rows in resamples(np.random.default_rng(0), len(strata), 3, strata=strata):
-        np.testing.assert_array_equal(strata[rows], strata)
+def test_a_resample_leaves_out_the_expected_share_of_the_rows():
+    drawn = list(resamples(np.random.default_rng(0), 100, 200))
+    assert np.shape(drawn) == (200, 100) and set(np.ravel(drawn)) == set(range(100))
+    left_out = np.mean([1 - len(set(rows)) / 100 for rows in drawn])
+    assert left_out == pytest.approx(0.99**100, abs=0.01)
 
 
 def test_folds_hold_out_each_row_once():

@@ -8,31 +8,17 @@ import numpy as np
 from windtail.numerics.arrays import Array
 
 
-def resamples(
-    rng: np.random.Generator, n: int, count: int, *, strata: Array | None = None
-) -> Iterator[Array]:
-    """`count` bootstrap resamples of n rows, each as `(n,)` row numbers.
-
-    With `strata`, a label for each row, every row is replaced by one of its own stratum.
-    """
-    labels = np.zeros(n) if strata is None else strata
-    _, stratum, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-    order = np.argsort(stratum, kind="stable")
-    starts = np.cumsum(sizes) - sizes
+def resamples(rng: np.random.Generator, n: int, count: int) -> Iterator[Array]:
+    """`count` bootstrap resamples of n rows, each as `(n,)` row numbers."""
     for _ in range(count):
-        yield order[starts[stratum] + rng.integers(sizes[stratum])]
+        yield rng.integers(n, size=n)
 
 
 def bootstrap(
-    statistic: Callable[[Array], Any],
-    rng: np.random.Generator,
-    n: int,
-    count: int,
-    *,
-    strata: Array | None = None,
+    statistic: Callable[[Array], Any], rng: np.random.Generator, n: int, count: int
 ) -> list[Any]:
     """`statistic(rows)` on each resample."""
-    return [statistic(rows) for rows in resamples(rng, n, count, strata=strata)]
+    return [statistic(rows) for rows in resamples(rng, n, count)]
 
 
 def folds(rng: np.random.Generator, n: int, count: int) -> Iterator[tuple[Array, Array]]:
