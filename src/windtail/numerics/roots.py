@@ -1,4 +1,4 @@
-"""Where a dear function of one variable crosses zero, from few trials.
+"""Where a costly function of one variable crosses zero, from few trials.
 
 scipy's solvers want a finite, repeatable function and a bracket. An estimated beta is noisy, is
 infinite where no run fails, and may have no value at all. So this takes secant steps, and bisects
@@ -53,7 +53,8 @@ def secant(tried: Tried, a: float, b: float) -> float:
 
 def _inward(tried: Tried, ends: tuple[float, float], finest: float) -> float | None:
     """The secant of the two best trials, or else that of the bracket, or else its middle."""
-    (low, high), latest = ends, tried[next(reversed(tried))]
+    low, high = ends
+    latest = tried[next(reversed(tried))]
     best = sorted((x for x in tried if not np.isnan(tried[x])), key=lambda x: abs(tried[x]))
     if abs(latest) <= abs(tried[best[0]]):  # After a trial that gained nothing, bisect.
         for x in (secant(tried, *best[:2]), secant(tried, low, high)):
@@ -66,6 +67,7 @@ def _outward(tried: Tried, limits: tuple[float, float], step: float) -> float | 
     """A point beyond the end that is nearer to zero. Where neither is, each side takes its turn."""
     valid = sorted(x for x in tried if not np.isnan(tried[x])) or sorted(tried)
     start, span = next(iter(tried)), max(max(tried) - min(tried), step)
+    # On each side: the outermost point, the next one (or itself, if it is alone), and the way out.
     sides = [(valid[0], valid[:2][-1], -1), (valid[-1], valid[-2:][0], 1)]
     lower, upper = (abs(tried[end]) for end, _, _ in sides)
     if lower != upper and abs(lower - upper) >= _FLAT:

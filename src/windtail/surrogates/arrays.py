@@ -118,9 +118,10 @@ class Sample:
         if n == 1:
             raise ArgumentError("too few runs: no surrogate can be fitted to one sample")
         Y = _finite("y", y).reshape(n, -1).copy()
-        names, order = _input_names(inputs, labels, X.shape[1]) or labels, None
-        if names and labels and names != labels:
-            X = X[:, (order := _positions(names, labels))]
+        names = _input_names(inputs, labels, X.shape[1]) or labels
+        order = _positions(names, labels) if names and labels else None
+        if order is not None:
+            X = X[:, order]
         shapes = Shapes(X.shape[1], y.shape[1:], names, order, labels)
         return cls(_finite("X", X).copy(), Y, _weights(sample_weight, n), shapes)
 

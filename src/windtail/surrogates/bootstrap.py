@@ -126,7 +126,8 @@ class Bootstrap(BaseSurrogate):
         advice = "Give it more runs, or a simpler member"
         sample.require(self.minimum_runs(columns), "resampling this member", advice)
         fewest = Capabilities.of(self.member).minimum_runs(columns)
-        replicates, left_out, redrawn, reason = [], [], 0, "too few different runs"
+        replicates, left_out = [], []
+        redrawn, reason = 0, ""
         for drawn in resamples(_stream(sample.X), len(used), 2 * self.size + 10):  # With spares.
             counts = np.bincount(used[drawn], minlength=len(sample.X))
             try:

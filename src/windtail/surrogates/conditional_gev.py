@@ -98,13 +98,12 @@ class ConditionalGEV(BaseSurrogate):
         weights = weights * effective_size(weights) / weights.sum()
         choices = {"auto": (False, True), "constant": (False,), "varying": (True,)}[self.shape]
         trends = {varying: gev_trend(X, y, weights, varying) for varying in choices}
-        varying = max(
-            trends,
-            key=lambda v: (
-                trends[v].posterior.converged,
-                trends[v].posterior.evidence - _EVIDENCE_FOR_SHAPE * v,
-            ),
-        )
+
+        def merit(varies: bool) -> tuple[bool, float]:
+            posterior = trends[varies].posterior
+            return posterior.converged, posterior.evidence - _EVIDENCE_FOR_SHAPE * varies
+
+        varying = max(trends, key=merit)
         trend = trends[varying]
         if not np.isfinite(trend.posterior.evidence):
             raise RunError("no GEV could be fitted to the runs. Check them for outliers")

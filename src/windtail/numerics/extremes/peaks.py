@@ -141,7 +141,8 @@ class RecordSample(Sample):
     ) -> None:
         super().__init__(values)
         self.time, self.gap, self.observed, self.poisson = time, gap, observed, poisson
-        self.per_row, self.blocks = block is None, observed / block if block else len(values)
+        self.per_row = block is None
+        self.blocks = observed / block if block else len(values)
         self.worth = worth
         # The clusters above each of `descending`, and a rate of passing it that never falls.
         self.counts = cluster_counts(time, values, gap, self.descending)

@@ -58,9 +58,8 @@ def _backward(r: Array, projections: Array, handicap: Array) -> Array:
     left, dropped = np.arange(1, len(r)), []
     while len(left):
         sizes = np.maximum(np.einsum("ij,ij->i", rows, rows), np.finfo(float).tiny)
-        worst = int(
-            np.argmin((rows @ projections) ** 2 / sizes / (_BASE_HANDICAP + handicap[left]))
-        )
+        costs = (rows @ projections) ** 2 / sizes / (_BASE_HANDICAP + handicap[left])
+        worst = int(np.argmin(costs))
         dropped.append(left[worst])
         direction, rows, left = rows[worst], np.delete(rows, worst, 0), np.delete(left, worst)
         rows -= np.outer(rows @ direction / sizes[worst], direction)

@@ -36,7 +36,8 @@ def sample_about(
     directions = centres / np.maximum(distances, np.finfo(float).tiny)
     means = (distances + _OFFSETS)[..., None] * directions[:, None]
     mixture = Mixture.around(np.vstack([*means, np.zeros_like(centres[:1])]))
-    points, pilot = draw(severity, mixture, size := int(_PILOT_SHARE * samples), rng)
+    size = int(_PILOT_SHARE * samples)
+    points, pilot = draw(severity, mixture, size, rng)
     if (hits := (pilot.values >= goal.level(pilot)) & (pilot.masses > 0)).any():
         fitted = mixture.reshared(points[hits], pilot.masses[hits])
         mixture = Mixture(mixture.normals, (1 - _KEPT) * fitted.shares + _KEPT * mixture.shares)

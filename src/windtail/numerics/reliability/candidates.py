@@ -134,7 +134,9 @@ def _around(points: Array, rng: np.random.Generator) -> Mixture:
     A cluster's variance is drawn toward 1 and then widened. Small clusters are favoured.
     """
     d = points.shape[1]
-    size = 36 if d <= _FEW_INPUTS else 50 if d <= 12 else 8 * d
+    size = 50 if d <= 12 else 8 * d  # The points of one cluster.
+    if d <= _FEW_INPUTS:
+        size = 36
     labels = k_means(points, np.ones(len(points)), max(len(points) // size, 2), rng, sweeps=3)
     clusters = [points[labels == label] for label in np.unique(labels)]
     sizes = np.array([len(cluster) for cluster in clusters])

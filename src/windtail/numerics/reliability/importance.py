@@ -70,9 +70,8 @@ class Start:
         worst = top[top.values >= min(level, np.quantile(top.values, 1 - KEPT / 4, method="lower"))]
         wanted = max(len(top), _POINTS_PER_INPUT * top.points.shape[1])
         if len(worst) < (size := min(wanted, limit, _MOST_TO_FIT)):
-            more = sample_above(
-                severity, worst, np.nextafter(worst.values.min(), -np.inf), size, rng
-            )
+            just_below = np.nextafter(worst.values.min(), -np.inf)
+            more = sample_above(severity, worst, just_below, size, rng)
             worst, calls = join([worst, more]), len(more)
         mixture = fit(worst, np.ones(len(worst)), rng)
         return cls(mixture, level, pilot.sample.exceedance(level).value, calls)
@@ -113,11 +112,13 @@ def sample_from(
         plain = Mixture.around(np.zeros((1, dimension)))
         return draw_many(severity, plain, samples, rng), plain
     first, calls = explored(severity, start, int(samples * _EXPLORING_SHARE), rng)
-    fitted, severity = first, _within_reach(severity, dimension, start.probability)
+    fitted = first
+    severity = _within_reach(severity, dimension, start.probability)
     size = min(int((samples - calls) * _ROUND_SHARE), _BATCH, _BATCH_COORDINATES // dimension)
     for _ in range(_ROUNDS if size >= _SMALLEST_ROUND else 0):
         points, drawn = draw(severity, _defended(fitted, first, goal), size, rng)
-        calls, level = calls + size, goal.level(drawn)
+        calls += size
+        level = goal.level(drawn)
         if len(hits := np.flatnonzero((drawn.values >= level) & (drawn.masses > 0))):
             failures, masses = Population(points, drawn.values, drawn.families), drawn.masses
             refit = fit(failures[hits], masses[hits], rng)
@@ -183,6 +184,5 @@ def draw(
 
 def draw_many(severity: Severity, mixture: Mixture, n: int, rng: np.random.Generator) -> Weighted:
     batch = max(min(_BATCH, _BATCH_COORDINATES // mixture.dimension), 1)
-    return pool(
-        [draw(severity, mixture, size, rng)[1] for size in np.diff([*range(0, n, batch), n])]
-    )
+    sizes = np.diff([*range(0, n, batch), n])
+    return pool([draw(severity, mixture, size, rng)[1] for size in sizes])

@@ -38,9 +38,8 @@ class Normal:
         if self.std == 1:
             return ratio
         precision = self.std**-2
-        return (
-            ratio * precision + squares * ((1 - precision) / 2) - len(self.mean) * np.log(self.std)
-        )
+        log_volume = len(self.mean) * np.log(self.std)
+        return ratio * precision + squares * ((1 - precision) / 2) - log_volume
 
 
 @dataclass(frozen=True)

@@ -104,20 +104,18 @@ class Pairs:
     @property
     def inner_shares(self) -> Array:
         """What each inner point adds to pf."""
-        return self.inner.masses * (
-            self.fails @ (self.outer.masses * self.period.ratio(self.block_probability))
-        )
+        return self.inner.masses * (self.fails @ self._outer_weights)
 
     @property
     def share_of_failed_runs(self) -> float:
         """The share of pf that comes from pairs whose severity is infinite."""
-        outer = self.outer.masses * self.period.ratio(self.block_probability)
-        return float(
-            self.inner.masses
-            @ (self.severity == np.inf)
-            @ outer
-            / max(self.outer_shares.sum(), 1e-300)
-        )
+        failed = self.inner.masses @ (self.severity == np.inf) @ self._outer_weights
+        return float(failed / max(self.outer_shares.sum(), 1e-300))
+
+    @property
+    def _outer_weights(self) -> Array:
+        """What each outer point adds to pf, for each unit of its p(L)."""
+        return self.outer.masses * self.period.ratio(self.block_probability)
 
     def estimate(self) -> Estimate:
         """pf with the errors of both samples: the inner one's by the delta method."""
@@ -153,7 +151,9 @@ def sample_period(
     pairs, first, calls = _pilot(severity, _outer(wide, m, rng), renewed, k, period, rng)
     if first is None:
         return pairs
-    own, fitted, size = Mixture.around(np.zeros((1, renewed))), first, int(k * _ROUND_SHARE)
+    own = Mixture.around(np.zeros((1, renewed)))
+    fitted = first
+    size = int(k * _ROUND_SHARE)
     rounds = [size] * _ROUNDS if size else []
     for n in [*rounds, max(k - calls - sum(rounds), 1)]:
         aimed = _refitted(wide, pairs.outer, pairs.outer_shares, rng)
@@ -161,9 +161,8 @@ def sample_period(
         newest = _refitted(fitted, pairs.inner, pairs.inner_shares, rng)
         fitted = blend((_NEWEST_FIT, newest), (1, fitted))
         mixture = blend(*zip(_INNER_PARTS, (fitted, first, own), strict=True))
-        points = mixture.place(
-            rng.multinomial(n, mixture.shares), rng.standard_normal((n, renewed))
-        )
+        counts = rng.multinomial(n, mixture.shares)
+        points = mixture.place(counts, rng.standard_normal((n, renewed)))
         inner = _weighted(mixture, points)
         pairs = Pairs(outer, inner, severity(outer.points, inner.points), period)
     return pairs
@@ -193,9 +192,8 @@ def _pilot(
     for stage in stages(at_tail(_PILOT_TAIL), dimension, size, rng, k * _PILOT_SHARE):
         populations, masses = zip(*layers, stage.weighted(last=True), strict=True)
         every = join(list(populations))
-        pairs = Pairs(
-            outer, Sample(every.points, np.concatenate(masses)), known(every.points), period
-        )
+        inner = Sample(every.points, np.concatenate(masses))
+        pairs = Pairs(outer, inner, known(every.points), period)
         pf = pairs.outer_shares.sum()
         if stage.probability * period.blocks <= _NEGLIGIBLE * pf or stage.probability < RAREST:
             break
@@ -206,9 +204,8 @@ def _pilot(
     typical = at_tail(min(2 * pf, 0.5))
     probability = pairs.inner.masses @ (typical(every.points) >= 0)
     aimed = _refitted(Mixture.around(every.points[-1:]), pairs.inner, pairs.inner_shares, rng)
-    first, _ = explored(
-        typical, Start(aimed, 0.0, min(probability, 0.5)), int(k * _EXPLORING_SHARE), rng
-    )
+    start = Start(aimed, 0.0, min(probability, 0.5))
+    first, _ = explored(typical, start, int(k * _EXPLORING_SHARE), rng)
     return pairs, first, len(known.points())
 
 

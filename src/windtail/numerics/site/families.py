@@ -100,10 +100,8 @@ class Families:
         """For what a regression leaves. A normal one keeps the regression's own mean, of zero."""
         law: Law = "lognormal" if self.positive else "normal"
         centred = Family(law, lambda s: [Part(law, 0.0, self.unit * np.exp(s))], (_SCALE,), [(0,)])
-        return [
-            centred,
-            *(self._weibulls() if self.positive else [self._single("Gumbel", "gumbel")]),
-        ]
+        skewed = self._weibulls() if self.positive else [self._single("Gumbel", "gumbel")]
+        return [centred, *skewed]
 
     def _weibulls(self) -> list[Family]:
         return [

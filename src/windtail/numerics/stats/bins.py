@@ -18,13 +18,11 @@ def grid_of(x: Array) -> Array | None:
     """The settings at which x was held, in order; None if it is scattered."""
     if (index := settings_of(x)) is not None:
         return np.bincount(index, x) / np.bincount(index)
-    gaps = np.diff(values := np.unique(x))
-    is_even = (
-        len(values) <= 2 * _MOST_BINS and np.all(np.ptp(gaps) <= _EVEN * gaps)
-        if len(gaps)
-        else True
-    )
-    return values if is_even else None
+    values = np.unique(x)
+    if len(values) > 2 * _MOST_BINS:
+        return None
+    gaps = np.diff(values)
+    return values if not len(gaps) or np.all(np.ptp(gaps) <= _EVEN * gaps) else None
 
 
 def edges_about(x: Array) -> Array:

@@ -148,9 +148,9 @@ class CurveTally:
             self._above += self._weight_above(values, weights)
             rows = np.flatnonzero(values > self._levels[-1])
             values, weights = values[rows], pick(weights, rows)
-        self._pieces.append(
-            np.array([values, np.ones(len(values)) if weights is None else weights])
-        )
+        if weights is None:
+            weights = np.ones(len(values))
+        self._pieces.append(np.array([values, weights]))
 
     def _weight_above(self, values: Array, weights: Array | None) -> Array:
         if weights is None:  # Sorting the values is several times faster than placing each.

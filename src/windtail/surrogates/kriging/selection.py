@@ -118,9 +118,8 @@ def _trend(name: str, points: Array, z: Array) -> Trend:
     if name != "pce":
         return Trend(("constant", "linear", "quadratic").index(name))
     sample = Sample.of(points, z)
-    return Trend(
-        1, fit_sparse(physical_basis(sample, None, _PCE_DEGREE, 1), sample, None).expansion
-    )
+    basis = physical_basis(sample, None, _PCE_DEGREE, 1)
+    return Trend(1, fit_sparse(basis, sample, None).expansion)
 
 
 def _spaces(X: Array, inputs: Inputs | None) -> list[Space]:

@@ -31,9 +31,8 @@ def ball(context: Context, runs: int) -> Array:
     places = list(range(inputs.dimension)) if inputs.copula else model_normals(context)
     outside = _LEFT_OUTSIDE * (context.question.probability or _USUAL_PF)
     uniforms = qmc.Halton(len(places) + 1, rng=context.rng("ball")).random(runs)
-    squares = chdtri(len(places), outside) * betaincinv(
-        min(len(places), 2) / 2, 0.5, uniforms[:, 0]
-    )
+    shares = betaincinv(min(len(places), 2) / 2, 0.5, uniforms[:, 0])
+    squares = chdtri(len(places), outside) * shares
     directions = ndtri(uniforms[:, 1:])
     points = np.zeros((runs, inputs.dimension))
     points[:, places] = directions * np.sqrt(squares / (directions**2).sum(axis=1))[:, None]

@@ -60,9 +60,9 @@ class Curves:
         )
         weights = counts * np.r_[self.shares, self.shares @ self.shares]
         scale, spacings = self._tail
-        steps = (
-            scale * rng.exponential(size=RESAMPLES) * spacings / rng.gamma(spacings, size=RESAMPLES)
-        )
+        excesses = scale * rng.exponential(size=RESAMPLES)
+        # The gamma is the error of a scale that rests on so few spacings.
+        steps = excesses * spacings / rng.gamma(spacings, size=RESAMPLES)
         records = np.array([self._record(step) for step in steps])
         curves = weights[:, :m] @ self.members + weights[:, m:] * records
         return self.region.answer(curves / weights.sum(axis=1)[:, None], self.probability)

@@ -89,10 +89,10 @@ class Members:
     def held_out(self, streams: Streams) -> list[Array] | None:
         """For the first members, or all, each run's outputs from a fit that did not see it."""
         one_solve = self.joint and not _is_sparse(self.member)
-        sets, found = self.sets if one_solve else self.sets[:_CROSS_VALIDATED], []
-        for fit, runs in zip(
-            self.fits, [_side_by_side(sets)] if self.joint else sets, strict=False
-        ):
+        sets = self.sets if one_solve else self.sets[:_CROSS_VALIDATED]
+        trained_on = [_side_by_side(sets)] if self.joint else sets
+        found = []
+        for fit, runs in zip(self.fits, trained_on, strict=False):
             held = fitting.held_out(self.member, fit, runs, streams.rng("folds"))
             if held is None:
                 return None

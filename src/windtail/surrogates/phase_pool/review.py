@@ -104,7 +104,8 @@ class Review:
         """
         pool, region, trial, m = self.pool, self.region, self.trial, len(self.pool.shares)
         members, checks = np.zeros((m, len(region.levels))), np.zeros((3, len(region.levels)))
-        (to_held, to_true), rng = self._departures(), self.context.rng("noise")
+        to_held, to_true = self._departures()
+        rng = self.context.rng("noise")
         domain = pool.capabilities.domain
         for points, weights in region.blocks(m):
             values, X = trial.place(points)
@@ -116,9 +117,8 @@ class Review:
             nearest = self._near.nearest(*where)[1]
             checks[0] += pool.shares @ region.exceedance(responses[far], weights[far])
             for row, moved in enumerate((drawn + to_held[nearest], Y + to_true[nearest]), start=1):
-                checks[row] += pool.shares @ region.exceedance(
-                    trial.responses(values, moved), weights
-                )
+                curves = region.exceedance(trial.responses(values, moved), weights)
+                checks[row] += pool.shares @ curves
         return members, checks
 
     def _check_fit(self, beyond: float) -> dict[str, Any]:
@@ -132,7 +132,8 @@ class Review:
             return figures
         y, held = np.vstack(self.pool.observed[: len(self.held)]), np.vstack(self.held)
         figures["held_out"] = fitting.errors(self.trial.outputs, y, held, None)
-        ratio, levels = true / predicted if predicted else np.inf, None
+        ratio = true / predicted if predicted else np.inf
+        levels = None
         if curves.probability is not None:
             before, after = region.level(self._checks[1:], curves.probability).tolist()
             shift = after - before if np.isfinite(before) else -np.inf

@@ -157,7 +157,9 @@ class PhasePool(BaseSurrogate):
     def design(self, context: Context, runs: int) -> Batch | None:
         place = designs.whole_ball if self.layout == "tail" else quadrature.hermite_grid
         chosen = place(context, runs)
-        return chosen if not chosen or self.capabilities.takes_weights else Batch(chosen.points)
+        if chosen and not self.capabilities.takes_weights:
+            return Batch(chosen.points)
+        return chosen
 
     def first_round(self, context: Context, runs: int) -> Array:
         """Two thirds of the runs, or more if the pilot would have few to spare."""
@@ -218,7 +220,8 @@ class PhasePool(BaseSurrogate):
 
     def replicates(self) -> list[Pool]:
         """Pools of these members, resampled."""
-        pool, m = fitted(self._pool), len(fitted(self._pool).seeds)
+        pool = fitted(self._pool)
+        m = len(pool.seeds)
         drawn = resamples(Streams(int(pool.seeds[0])).rng("pool"), m, _REPLICATES)
         weights = (np.bincount(rows, minlength=m) * pool.shares for rows in drawn)
         return [replace(pool, shares=own / own.sum()) for own in weights]

@@ -85,7 +85,8 @@ def interval_and_band(
     in `shared_shape`. Errors that bins share do not cancel, so on a normal scale the square of each
     confidence moves by that share toward the one that a lone bin needs.
     """
-    chances, answers, bands = exceedance(families[0], levels), [], []
+    chances = exceedance(families[0], levels)
+    answers, bands = [], []
     for bins in families:
         scores = ndtri(_calibrated_confidences(bins, target))
         lone = ndtri([TAIL, 1 - TAIL])

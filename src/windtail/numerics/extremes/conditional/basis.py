@@ -62,8 +62,10 @@ def find_jumps(X: Array, y: Array) -> tuple[tuple[int, float], ...]:
     By our own rule, the gap between the runs just before and just after must pass the range of
     either side, and 3% of the whole range.
     """
+    if len(y) <= 4 * _SIDE:
+        return ()
     jumps = []
-    for j, column in enumerate(X.T if len(y) > 4 * _SIDE else ()):
+    for j, column in enumerate(X.T):
         order = np.argsort(column)
         x, windows = column[order], np.lib.stride_tricks.sliding_window_view(y[order], _SIDE)
         low, high = windows.min(axis=1), windows.max(axis=1)
@@ -71,9 +73,8 @@ def find_jumps(X: Array, y: Array) -> tuple[tuple[int, float], ...]:
         ranges = np.maximum((high - low)[_SIDE:], (high - low)[:-_SIDE])
         before, after = x[_SIDE - 1 : -_SIDE], x[_SIDE : 1 - _SIDE]
         close = (after - before) < 0.5 * (x[2 * _SIDE - 1 :] - x[: 1 - 2 * _SIDE])
-        found = np.flatnonzero(
-            (gap > np.maximum(ranges, 0.03 * np.ptp(y))) & close & (after > before)
-        )
+        wide = gap > np.maximum(ranges, 0.03 * np.ptp(y))
+        found = np.flatnonzero(wide & close & (after > before))
         jumps += [(j, float(before[i] + after[i]) / 2) for i in found[np.argsort(-gap[found])][:3]]
     return tuple(jumps)
 

@@ -86,11 +86,10 @@ def fit_load(
     Runs that share seeds count `design_effect` times less toward the scatter. They count in full
     toward the trend, since a shared seed moves the loads at all inputs alike.
     """
-    trends = (
-        Trends([robust_trend(X, y, weights)], np.ones(1))
-        if interim
-        else rival_trends(X, y, weights)
-    )
+    if interim:
+        trends = Trends([robust_trend(X, y, weights)], np.ones(1))
+    else:
+        trends = rival_trends(X, y, weights)
     trend = trends.best
     loc, scale, _ = trend.at(X)
     z = (y - loc) / scale / np.sqrt(1 - trend.leverage(X, scale))  # Studentised residuals.

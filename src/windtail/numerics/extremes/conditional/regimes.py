@@ -109,17 +109,14 @@ def fit_regimes(
     censored = np.zeros(len(z), dtype=bool)
     lower = Problem((), z, censored, weights, usual.kernel, kernel_quantile(usual.kernel, 0.5))
 
+    of_scale = 100 if own_trends == 2 else 20
     # Each row: how many coefficients, their prior precision, and their block in the smoothing.
     priors = [
         *((1, 1e-3, -1), (p - 1, 0.3, 0), (1, 0.03, -1)),  # The higher regime's loc,
         *((1, 1, -1), (p - 1, 30, -1), (1, 2, -1)),  # ln scale,
         (1, 0, -1),  # and shape, whose prior is its family's.
         *((1, 0.1, -1), (p - 1, 5, 1), (own_trends - 1, 1, -1)),  # The usual regime's loc,
-        *(
-            (1, 1, -1),
-            (p - 1, 100 if own_trends == 2 else 20, 2),
-            (own_trends - 1, 2, -1),
-        ),  # ln scale,
+        *((1, 1, -1), (p - 1, of_scale, 2), (own_trends - 1, 2, -1)),  # ln scale,
         (1, usual.shape_std**-2, -1),  # and shape.
         *((1, 0.1, -1), (p - 1, 0.5, 3)),  # The log odds of the higher.
     ]

@@ -111,8 +111,9 @@ def _mixtures(
         return fit_regimes(sites, z, weights, _GEV, _HIGHER_REGIME, own_trends=1)
     fits = []
     for usual in (_GEV, _LOGNORMAL):
-        for own_trends in (1, 2) if misfits else ():
-            fits += fit_regimes(sites, z, weights, usual, _HIGHER_REGIME, own_trends)
+        if misfits:
+            fits += fit_regimes(sites, z, weights, usual, _HIGHER_REGIME, own_trends=1)
+            fits += fit_regimes(sites, z, weights, usual, _HIGHER_REGIME, own_trends=2)
         fits += fit_parallel_regimes(sites, z, weights, usual, _PARALLEL)
     return fits
 

@@ -118,9 +118,8 @@ def fit_variants(
     low, high = np.quantile(z, [anchor, upper])
     # The constants of loc and ln scale are all but free, and their other terms are smoothed.
     blocks = np.repeat([-1, 0, -1, 1], [1, p - 1] * 2)
-    precision = np.repeat(
-        [0.01, GREATEST_PRECISIONS[0], 0.1, GREATEST_PRECISIONS[1]], [1, p - 1] * 2
-    )
+    of_loc, of_scale = GREATEST_PRECISIONS
+    precision = np.repeat([0.01, of_loc, 0.1, of_scale], [1, p - 1] * 2)
     variants: list[Variant] = []
     for family in families:
         shift, start = kernel_quantile(family.kernel, anchor), np.zeros(2 * p)

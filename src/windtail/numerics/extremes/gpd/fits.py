@@ -137,7 +137,9 @@ def failure_interval(
     fits: Sequence[Fit], sample: Sample, resistance: Discrete, terms: Array
 ) -> Array:
     """Of the sum of the `failure_terms`: the fits' own error, with that of the counts."""
-    beyond, pf, ends = resistance.values > fits[0].peaks.threshold, terms[0].sum(), []
+    beyond = resistance.values > fits[0].peaks.threshold
+    pf = terms[0].sum()
+    ends = []
     for fit in fits:
         chances = sample.probability(fit.spread.rates(resistance.values[beyond]))
         each = terms[0, ~beyond].sum() + resistance.masses[beyond] @ chances
@@ -160,6 +162,5 @@ def _spanning(value: Array, ends: Array) -> Array:
 
 def _equally_likely(peaks: Peaks, parameters: Array) -> Tails:
     scale, shape = parameters
-    return Tails(
-        peaks, scale, shape, np.full(len(scale), 1 / len(scale)), np.zeros(len(scale), bool)
-    )
+    m = len(scale)
+    return Tails(peaks, scale, shape, np.full(m, 1 / m), np.zeros(m, bool))

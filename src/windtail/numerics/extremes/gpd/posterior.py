@@ -38,7 +38,8 @@ def posterior(excesses: Array, weights: Array, score: float | None) -> tuple[Arr
 
     Without the threshold's normal `score` there are only Pareto tails.
     """
-    x, scores = excesses / excesses.max(), [None] if score is None else [None, score]
+    x = excesses / excesses.max()
+    scores = [None] if score is None else [None, score]
     families = [_nodes(x, weights, each) for each in scores]
     scale, shape, log_mass = np.hstack(families)
     normal = np.arange(len(scale)) >= families[0].shape[1]

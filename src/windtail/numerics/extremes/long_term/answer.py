@@ -4,6 +4,7 @@ Tuned constants were set by trial on the loads of `benchmarks/bench_extreme_load
 """
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
@@ -58,7 +59,8 @@ def answer(integral: Integral, fit: Fit, largest: float, rng: np.random.Generato
     low, high = np.quantile(np.append(values, conservative), [TAIL, 1 - TAIL])
 
     mixed = fit.draws(rng, 2 * _FEW_DRAWS, "both")
-    load, level = mixed(grid.sites), 0.0 if probability is None else value
+    load = mixed(grid.sites)
+    level = 0.0 if probability is None else value
     chance = grid.exceedance(load, level).mean(axis=0)
     typical = chance**2 @ grid.inner.masses / (chance @ grid.inner.masses + 1e-300)
     rarity = float(grid.shares(load, level)[0] @ typical)
@@ -82,8 +84,9 @@ def _integrate(
     Each draw also gets a random share of the integral's own relative `error`.
     """
     n = _DRAWS if len(grid.outer) == 1 else _DRAWS // 2
-    parts = -(-n * grid.gain.size // _CHUNK)
-    chunks, found = [fit.draws(rng, n // parts, weighting) for _ in range(parts)], []
+    parts = ceil(n * grid.gain.size / _CHUNK)
+    chunks = [fit.draws(rng, n // parts, weighting) for _ in range(parts)]
+    found = []
     for draws in chunks:
         load = draws(grid.sites)
         factors = np.exp(error * rng.standard_normal(len(load.loc)))

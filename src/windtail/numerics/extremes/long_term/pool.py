@@ -93,7 +93,8 @@ def make_pool(
     spread = np.sqrt(1 + min(18 / len(columns), 6))
     points, log_masses = widened_normals(size, len(columns), spread, rng)
     normals = np.zeros((size, dimension))
-    normals[:, columns] = points = np.clip(points, -_FARTHEST, _FARTHEST)
+    points = np.clip(points, -_FARTHEST, _FARTHEST)
+    normals[:, columns] = points
     own = [column for column in site_columns if column in columns]
     values, log_volume = sites(normals), np.zeros(size)  # One over the inputs' density.
     for column in own:

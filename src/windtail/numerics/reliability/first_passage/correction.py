@@ -60,7 +60,8 @@ def correct(
     A NaN from g counts as a failure. It plans for at most three quarters of `runs`: the number of
     pairs is random, and some need more than one run.
     """
-    (n, kept, d), points = sample.deepest.shape, sample.deepest.reshape(-1, horizon.dimension)
+    n, kept, d = sample.deepest.shape
+    points = sample.deepest.reshape(-1, horizon.dimension)
     by_plane = np.array([plane.depth(points) for plane in planes])
     depths, nearest = by_plane.max(axis=0).reshape(n, kept), by_plane.argmax(axis=0)
 

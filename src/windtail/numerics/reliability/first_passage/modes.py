@@ -110,9 +110,8 @@ class _Search:
         step = self.rule.curvature_step
         before, after = g(np.outer([beta - step, beta + step], alpha))
         slope = (before - after) / (2 * step)
-        self.planes.append(
-            self._settled(self.horizon.plane(g, alpha, beta, slope if slope > 0 else 1))
-        )
+        plane = self.horizon.plane(g, alpha, beta, slope if slope > 0 else 1)
+        self.planes.append(self._settled(plane))
 
     def unexplained(self, g: Margin, probes: Array, radii: Array) -> list[tuple[float, Array]]:
         """The probes where g is lower than its planes say, each with its priority as a start.

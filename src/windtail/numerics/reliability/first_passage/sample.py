@@ -52,7 +52,8 @@ def draw_sample(
     rng: np.random.Generator,
 ) -> Sample:
     """`depth` takes points, `(m, d)`, and is 0 or more where they fail."""
-    (alpha, beta), batches = design_point, []
+    alpha, beta = design_point
+    batches = []
     for paths, weights in _shifted_paths(horizon, planes, n, rng):
         points = paths.reshape(-1, horizon.dimension)
         depths = depth(points).reshape(len(paths), horizon.steps)
