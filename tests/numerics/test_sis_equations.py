@@ -6,7 +6,6 @@ from scipy import stats
 
 from windtail.numerics.reliability import sis
 from windtail.numerics.reliability.cells import CellDensity, Grid, mixture
-from windtail.plugins.samplers.sis.pilot import strongest
 
 
 @given(st.lists(st.floats(0, 1e6), min_size=1, max_size=40), st.integers(0, 5000))
@@ -63,9 +62,3 @@ def test_draws_in_a_far_cell_are_truncated_normals():
     grid = Grid((np.array([-6.0, 0, 5.5, 6]),))
     points = grid.inside(np.full(5000, 2), np.random.default_rng(0))[:, 0]
     assert stats.kstest(points, stats.truncnorm(5.5, np.inf).cdf).pvalue > 1e-3
-
-
-def test_the_strongest_inputs_are_found_whatever_their_shape():
-    X = np.random.default_rng(0).normal(size=(500, 9))
-    y = X[:, 8] + X[:, 1] ** 2 - np.sin(2 * X[:, 4]) + 0.5 * X[:, 5]
-    assert strongest(X, y, 4) == [1, 4, 5, 8]

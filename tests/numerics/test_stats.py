@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from windtail.numerics.stats.exceedance import exceedance, exceedance_curve, level_at
 from windtail.numerics.stats.intervals import BETA, LOG, combine, poisson_interval
+from windtail.numerics.stats.resampling import skewed_mean_interval
 from windtail.numerics.stats.weights import effective_size, kolmogorov_test, systematic_rows
 
 SEEDS = st.integers(0, 10**6)
@@ -73,3 +74,10 @@ def test_kolmogorovs_test_of_equal_weights_is_scipys():
     values = np.random.default_rng(0).random(200) ** 1.1
     peer = stats.kstest(values, "uniform", method="asymp")
     assert kolmogorov_test(values, np.full(200, 3.0)) == pytest.approx(tuple(peer))
+
+
+def test_the_interval_of_a_skewed_mean_is_near_the_exact_one_for_exponentials():
+    rng = np.random.default_rng(0)
+    values = stats.expon.ppf((np.arange(200) + 0.5) / 200)
+    exact = values.sum() / stats.gamma.ppf([0.975, 0.025], 200)
+    assert skewed_mean_interval(values, rng, 2000) == pytest.approx(exact, rel=0.03)

@@ -10,9 +10,9 @@ from windtail.core.capabilities import Capabilities
 from windtail.core.context import Context
 from windtail.core.execution.streams import draw_seeds
 from windtail.core.protocols import Array, Values
+from windtail.numerics.regression.scatter import Neighbourhood, Scatter
 from windtail.training.critical import Critical, critical_region
 from windtail.training.fitting import TrainingSet
-from windtail.training.scatter import Neighbourhood, Scatter
 from windtail.training.stand_in import StandIn, predict
 
 # Tuned on `benchmarks/bench_training.py`, so that no answer there that is off by a factor of two is

@@ -20,12 +20,12 @@ from windtail.core.execution.reducing import ReducingEvaluator
 from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Values
 from windtail.core.results.result import Result
+from windtail.numerics.regression.scatter import RANGE_MARGIN
 from windtail.training import fitting
 from windtail.training.audit import OUTSIDE_SHARE, Audit
 from windtail.training.critical import critical_region
 from windtail.training.fitting import TrainingSet
 from windtail.training.per_output import PerOutput
-from windtail.training.scatter import RANGE_MARGIN
 from windtail.training.stand_in import StandIn, predict
 
 # Tuned by judgement: the probability beyond the runs may be this many times the answer's, since

@@ -20,7 +20,7 @@ import windtail as wt
 from windtail.core.errors import RunError, StudyError
 from windtail.core.execution.identity import fingerprint
 from windtail.core.protocols import TIME_STEP
-from windtail.plugins.models.command.template import fill, names_in
+from windtail.plugins.models.command.placeholders import fill, names_in
 from windtail.registry.study.builder import Builder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and executable scripts")

@@ -12,7 +12,7 @@ from windtail.core.errors import RunError, StudyError
 from windtail.core.execution.memory import RunMemory
 from windtail.core.execution.store import RunStore
 from windtail.plugins.models.command.logs import printed
-from windtail.plugins.models.command.template import fill
+from windtail.plugins.models.command.placeholders import fill
 from windtail.registry.workflows.pipeline import Pipeline
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="its simulators are shell scripts")

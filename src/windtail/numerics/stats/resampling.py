@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from windtail.numerics.arrays import Array
+from windtail.numerics.stats.intervals import percentile_interval
 
 
 def resamples(rng: np.random.Generator, n: int, count: int) -> Iterator[Array]:
@@ -19,6 +20,24 @@ def bootstrap(
 ) -> list[Any]:
     """`statistic(rows)` on each resample."""
     return [statistic(rows) for rows in resamples(rng, n, count)]
+
+
+def skewed_mean_interval(
+    values: Array, rng: np.random.Generator, count: int
+) -> tuple[float, float]:
+    """For the mean of values of zero or more: the studentised bootstrap on its logarithm."""
+    mean = values.mean()
+    if not values.std():
+        return mean, mean
+
+    def pivot(rows: Array) -> float:
+        drawn = values[rows]
+        return np.log(drawn.mean() / mean) * drawn.mean() / drawn.std()
+
+    with np.errstate(all="ignore"):
+        ends = percentile_interval(np.array(bootstrap(pivot, rng, len(values), count)))
+        high, low = mean * np.exp(-np.array(ends) * values.std() / mean)
+    return float(low), float(high)
 
 
 def folds(rng: np.random.Generator, n: int, count: int) -> Iterator[tuple[Array, Array]]:

@@ -16,10 +16,10 @@ from windtail.core.limits import MOST_REPEATS
 from windtail.core.protocols import Array, Estimator, Host, Takes
 from windtail.core.results.cautions import Caution
 from windtail.core.results.result import Result
-from windtail.numerics.stats.intervals import combine, percentile_interval
+from windtail.numerics.stats.intervals import combine
 from windtail.numerics.stats.normal import hypercube
 from windtail.numerics.stats.proportion import FEW_EVENTS
-from windtail.numerics.stats.resampling import bootstrap
+from windtail.numerics.stats.resampling import skewed_mean_interval
 from windtail.numerics.stats.weights import effective_size
 
 # Practical: those of beta that the details give.
@@ -121,7 +121,9 @@ def _summary(
         )
         return Result(details=details)
     covers = list(dict.fromkeys(["sampling", *(c for r in results for c in r.interval_covers)]))
-    low, high = _mean_interval(pf, context.rng("interval"))
+    # The draws are taken as independent, which is on the safe side for a Latin hypercube.
+    low, high = skewed_mean_interval(pf, context.rng("interval"), _RESAMPLES)
+    high = min(high, 1.0)
     if context.evaluator is None or "fit" in covers or not pf.std():
         # An error of the fit is much the same in every draw, so it does not average out.
         low, high = np.clip(combine(pf.mean(), [low, high], ends.mean(axis=0)), 0, 1)
@@ -150,27 +152,6 @@ def _mean_curve(results: Sequence[Result]) -> dict[str, Any] | None:
     if len(curves) < len(results):
         return None
     return {"step": curves[0]["step"], "pf": np.mean([curve["pf"] for curve in curves], axis=0)}
-
-
-def _mean_interval(pf: Array, rng: np.random.Generator) -> tuple[float, float]:
-    """The studentised bootstrap on the mean's logarithm, which allows for the skew of pf.
-
-    It treats the draws as independent, which is on the safe side for a Latin hypercube.
-    """
-    mean = pf.mean()
-    if not pf.std():
-        return mean, mean
-    with np.errstate(all="ignore"):
-        pivots = bootstrap(
-            lambda rows: np.log(pf[rows].mean() / mean) * pf[rows].mean() / pf[rows].std(),
-            rng,
-            len(pf),
-            _RESAMPLES,
-        )
-        low, high = mean * np.exp(
-            -np.array(percentile_interval(np.array(pivots)))[::-1] * pf.std() / mean
-        )
-    return float(low), float(min(high, 1.0))
 
 
 def _beta_distribution(context: Context, pf: Array, ends: Array) -> dict[str, Any]:

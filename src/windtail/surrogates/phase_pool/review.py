@@ -11,6 +11,7 @@ from windtail.core.protocols import Array
 from windtail.core.results.answers import with_error
 from windtail.core.results.result import Result
 from windtail.core.trial import Trial
+from windtail.numerics.regression.scatter import Neighbourhood
 from windtail.numerics.stats.intervals import percentile_interval
 from windtail.numerics.stats.weights import effective_size
 from windtail.surrogates.arrays import scores
@@ -21,7 +22,6 @@ from windtail.training import fitting
 from windtail.training.audit import judge_domain, judge_fit, warn_unchecked
 from windtail.training.own_error import with_misfit
 from windtail.training.region import STAGE_SIZE, Region
-from windtail.training.scatter import Neighbourhood
 
 # Tuned by judgement: fewer seeds cannot show how much seeds differ.
 FEWEST_SEEDS = 10

@@ -16,7 +16,7 @@ from windtail.core.errors import StudyError, at, check_keys, shorten, unknown
 from windtail.core.execution.fellows import Marked
 from windtail.core.protocols import TIME_STEP, Array, Host, Reader, Table
 from windtail.core.question.expression import check_name
-from windtail.plugins.models.command.template import has_any
+from windtail.plugins.models.command.placeholders import has_placeholder
 
 _KEYS = ("file", "channel", "reduction", "skip", "until", "reader", "slope", "cycles")
 _REDUCTIONS = (*REDUCTIONS, "series", "equivalent_load")
@@ -169,7 +169,7 @@ def _inside(file: Any) -> str:
     if not isinstance(file, str):
         raise StudyError('file must be the name of a file that a run writes, such as "case.outb"')
     path = PureWindowsPath(file)  # It takes either kind of slash.
-    if path.anchor or ".." in path.parts or not path.parts or has_any(file):
+    if path.anchor or ".." in path.parts or not path.parts or has_placeholder(file):
         raise StudyError(f"file must be a fixed path inside the run's folder, not {shorten(file)}")
     return path.as_posix()
 

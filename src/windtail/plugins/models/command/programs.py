@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from windtail.core.errors import RunError, StudyError, shorten
-from windtail.plugins.models.command.template import (
+from windtail.plugins.models.command.placeholders import (
     PLACES,
     PYTHON,
     STUDY,
-    Template,
     fill,
     names_in,
     places,
 )
+from windtail.plugins.models.command.template import Template
 
 
 class Call:

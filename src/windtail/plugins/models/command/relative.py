@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from windtail.core.results.cautions import Caution
+from windtail.plugins.models.command.placeholders import STUDY
 from windtail.plugins.models.command.programs import Call
-from windtail.plugins.models.command.template import STUDY, Template
+from windtail.plugins.models.command.template import Template
 
 _PATH = re.compile(r"""(?<![^\s"'=,;(<>\[])(?:[\w.-]+[/\\]+)*\.\.[/\\][^\s"',;()<>\]]*""")
 _COMMENTS = ("#", "!", "%", "//", ";")

@@ -12,8 +12,9 @@ from pathlib import Path, PurePosixPath
 
 from windtail.core.errors import RunError
 from windtail.core.results.cautions import Caution
+from windtail.plugins.models.command.placeholders import PLACES
 from windtail.plugins.models.command.programs import Call
-from windtail.plugins.models.command.template import PLACES, Template, text_of
+from windtail.plugins.models.command.template import Template, text_of
 
 _TURBSIM_INPUTS, _TURBSIM_OUTPUTS = (".inp", ".in"), (".bts", ".wnd")
 _WIND = (*_TURBSIM_OUTPUTS, ".hh", ".bin")

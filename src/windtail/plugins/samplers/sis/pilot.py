@@ -14,6 +14,7 @@ from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Surrogate, Values
 from windtail.core.question.split import Split
 from windtail.numerics.arrays import stack
+from windtail.numerics.regression.selection import strongest
 from windtail.training.fitting import TrainingSet, fit_copy
 
 # Tuned on `bench_sis.py`: the most inputs that a load is fitted to, and the fewest runs of any fit.
@@ -119,19 +120,3 @@ def fit(context: Context, surrogate: Surrogate, split: Split, runs: Values) -> F
     conditional = Capabilities.of(fitted).exceedance
     assert conditional is not None
     return Fit(conditional, columns, float(np.ptp(y)), float(y.max()))
-
-
-def strongest(X: Array, y: Array, count: int) -> list[int]:
-    """At most `count` columns of X, by forward selection of a sum of cubics in their ranks."""
-    if X.shape[1] <= count:
-        return list(range(X.shape[1]))
-    ranks = X.argsort(axis=0).argsort(axis=0) / len(X) - 0.5
-    chosen: list[int] = []
-
-    def misfit(column: int) -> float:
-        terms = np.hstack([np.vander(ranks[:, j], 4) for j in (*chosen, column)])
-        return float(np.square(y - terms @ np.linalg.lstsq(terms, y)[0]).sum())
-
-    while len(chosen) < count:
-        chosen.append(min((j for j in range(X.shape[1]) if j not in chosen), key=misfit))
-    return sorted(chosen)

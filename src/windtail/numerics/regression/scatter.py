@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from windtail.core.protocols import Array
+from windtail.numerics.arrays import Array
 
 # Tuned on `benchmarks/bench_training.py`, all three. The residuals' quantile function may change
 # its slope at the median and the outer deciles.
