@@ -161,7 +161,8 @@ def judge_fit(
 
     `levels` are the answers to a response question without and with them.
     """
-    figures, close, effect = {"misfit_ratio": ratio}, False, "changes the failure probability"
+    figures = {"misfit_ratio": ratio}
+    close, effect = False, "changes the failure probability"
     if levels is not None:
         shift = figures["misfit_shift"] = levels[1] - levels[0]
         close = abs(shift) <= MISFIT_LEVEL * abs(levels[0])

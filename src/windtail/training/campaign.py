@@ -34,14 +34,16 @@ def shared_runs(context: Context, aim: Aim) -> Finished:
     key = _digest(context)
     if key not in campaign.finished:
         aims = campaign.aims or [aim]
-        own, spare = model.budget, budget_for(aims) - (0 if campaign.finished else model.calls)
-        model.budget = own and max(own, model.calls + spare)
+        spare = budget_for(aims) - (0 if campaign.finished else model.calls)
+        own_budget = model.budget
+        if own_budget:  # Another question's may be larger.
+            model.budget = max(own_budget, model.calls + spare)
         before = model.log.count
         try:
             campaign.finished[key] = Placer(context, aims).run(spare)
             campaign.logs[key] = model.log.since(before)
         finally:
-            model.budget = own
+            model.budget = own_budget
     elif (key, id(model)) not in campaign.charged:
         made = campaign.finished[key]
         model.calls += sum(made.rounds)

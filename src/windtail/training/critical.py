@@ -43,8 +43,9 @@ def critical_region(
         if probability / stage.probability > KEPT / 2:  # Enough of this stage lies in that part.
             break
     values, share = stage.population.values, min(probability / stage.probability, 1.0)
-    reached = share > KEPT / 2 or stage.threshold >= threshold
-    level = np.quantile(values, 1 - share, method="lower") if share > KEPT / 2 else stage.threshold
+    enough = share > KEPT / 2
+    reached = enough or stage.threshold >= threshold
+    level = np.quantile(values, 1 - share, method="lower") if enough else stage.threshold
     level = float(min(level, threshold))
     beyond = values >= level if level in (threshold, values.max()) else values > level
     return Critical(

@@ -72,7 +72,8 @@ class FittedSurrogate:
         self._doubt = "" if trusted else "did not pass its own study's checks"
         if _lacks_failed_runs(context):
             self._doubt = "was fitted without the runs that failed, which may be the worst"
-        self._fixed, self._probability = _fixed(context), _probability(context, result)
+        self._fixed = _fixed(context)
+        self._probability = _probability(context, result)
 
     @property
     def part(self) -> Any:
@@ -152,7 +153,8 @@ class FittedSurrogate:
                 raise StudyError(f"the surrogate was fitted at {name} = {fixed:g}, and no other")
         try:
             given = {name: np.asarray(values[name], float) for name in self.inputs}
-            given |= {} if seed is None else {"seed": np.asarray(seed, np.int64)}
+            if seed is not None:
+                given["seed"] = np.asarray(seed, np.int64)
             fields = {name for name in self.inputs if self._joint.variables[name].is_field}
             each = {name: v.shape[-1:] if name in fields else () for name, v in given.items()}
             shape = np.broadcast_shapes(
@@ -162,10 +164,11 @@ class FittedSurrogate:
             raise StudyError(
                 f"the surrogate takes numbers, equally many of each: {error}"
             ) from None
-        return {
+        columns = {
             name: np.broadcast_to(v, (*shape, *each[name])).reshape(-1, *each[name])
             for name, v in given.items()
-        }, shape
+        }
+        return columns, shape
 
     def _check_fixed(self, context: Context) -> None:
         for name, fixed in self._fixed.items():
@@ -211,7 +214,8 @@ def _fixed(context: Context) -> dict[str, float | str]:
         return dict(context.data.constants) if context.data else {}
     names = set(context.true_model.takes)
     for name, formula in reversed(inputs.derived.items()):
-        names.update(formula.names if name in names else ())
+        if name in names:
+            names.update(formula.names)
     return {name: _stated(inputs, name) for name in inputs if name in names - {*inputs.variables}}
 
 

@@ -45,7 +45,8 @@ def check_agreement(context: Context, runs: Runs, in_hand: int) -> None:
     assert model is not None
     features = [runs.columns[n] for n in inputs.ancestry(model.takes) if n in runs.columns]
     X = np.array(features).reshape(-1, len(runs)).T
-    for name in (name for name in context.question.names if name not in inputs):
+    outputs = [name for name in context.question.names if name not in inputs]
+    for name in outputs:
         warn_if_apart(context, name, X, runs.columns[name], in_hand)
         if name in runs.traces:
             scatter = np.array([trace.std for trace in runs.traces[name]])
@@ -59,9 +60,12 @@ def warn_if_apart(context: Context, name: str, X: Array, y: Array, in_hand: int)
         return
     design = np.column_stack([is_new, Smoother(X)(X)[0][:, : len(y) // _RUNS_A_TERM]])
     inverse = np.linalg.pinv(design)
-    residuals, leverage = y - design @ (inverse @ y), np.einsum("ij,ji->i", design, inverse)
+    residuals = y - design @ (inverse @ y)
+    leverage = np.einsum("ij,ji->i", design, inverse)
+    # Each residual as if its run were left out of the fit, but at most ten times its own size.
     error = np.linalg.norm(inverse[0] * residuals / np.maximum(1 - leverage, 0.1))
-    share = (shift := inverse[0] @ y) / np.abs(y).mean()
+    shift = inverse[0] @ y
+    share = shift / np.abs(y).mean()
     if abs(shift) > _STANDARD_ERRORS * error and abs(share) > _SHARE:
         context.warn(
             "runs-disagree",

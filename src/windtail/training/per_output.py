@@ -30,10 +30,9 @@ class PerOutput:
             simulate=first.simulate and self._simulate,
             with_noise=first.with_noise and self._with_noise,
             exceedance=first.exceedance and self._exceedance,
-            variance=first.variance
-            and (lambda X: np.column_stack([c.variance(X) for c in self._each])),
+            variance=first.variance and self._variance,
             quantiles=first.quantiles and self._quantiles,
-            domain=first.domain and (lambda X: np.all([c.domain(X) for c in self._each], axis=0)),
+            domain=first.domain and self._domain,
             held_out=self._held_out,
             replicates=self._replicates,
             updated=first.updated and self._updated,
@@ -60,6 +59,12 @@ class PerOutput:
     def _exceedance(self, X: Array, level: Any) -> Array:
         levels = np.broadcast_to(level, (len(X), len(self.members)))
         return np.column_stack([c.exceedance(X, levels[:, k]) for k, c in enumerate(self._each)])
+
+    def _variance(self, X: Array) -> Array:
+        return np.column_stack([c.variance(X) for c in self._each])
+
+    def _domain(self, X: Array) -> Array:
+        return np.all([c.domain(X) for c in self._each], axis=0)
 
     def _quantiles(self, X: Array, scores: Array) -> Array:
         return np.stack([c.quantiles(X, scores) for c in self._each], axis=1)

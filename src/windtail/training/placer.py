@@ -35,7 +35,7 @@ _CANDIDATES, _REACH = (2**11, 2**13), 4.5
 # which keeps each run's weight below two.
 _NATURAL = 0.5
 # Practical: a share that is added where all others may be zero.
-_TRACE = 1e-9
+_TINY_SHARE = 1e-9
 
 
 class Placer:
@@ -68,7 +68,8 @@ class Placer:
 
     def run(self, budget: int) -> Finished:
         self._make_bins(budget + len(self.ratios))
-        sizes, failed, listed = self._sizes(budget), self.model.failed, len(self.model.failures)
+        sizes = self._sizes(budget)
+        failed_before, listed_before = self.model.failed, len(self.model.failures)
         with self.context.progress("runs", budget) as advance:
             for number, n in enumerate(sizes):
                 rng = self.context.rng("campaign", number)
@@ -81,9 +82,15 @@ class Placer:
             raise RunError(f"every run failed; for one, {self.model.failures[0]}")
         index = self._bins_of(self.runs.columns, len(self.runs))
         per_run = np.append(self.masses / np.maximum(self._counts(), 1), 0.0)[index]
-        failures, count = tuple(self.model.failures[listed:]), self.model.failed - failed
-        ratios = self.ratios * per_run
-        return Finished(self.runs, self.by, self.edges, ratios, tuple(sizes), failures, count)
+        return Finished(
+            self.runs,
+            self.by,
+            self.edges,
+            ratios=self.ratios * per_run,
+            rounds=tuple(sizes),
+            failures=tuple(self.model.failures[listed_before:]),
+            failed=self.model.failed - failed_before,
+        )
 
     def _make_bins(self, total: int) -> None:
         self.edges = None
@@ -111,11 +118,12 @@ class Placer:
 
     def _design(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """A round's normals, and the ratio of the inputs' density to the round's within a bin."""
-        pool, (wishes, shares) = self.pool, self._wishes()
+        pool = self.pool
+        wishes, shares = self._wishes()
         counts = self._allot(n, shares, rng)
         rows, ratios = [], []
         for k in np.flatnonzero(counts):
-            natural, wished = (_unit(p * (self.index == k)) for p in (pool.masses, wishes))
+            natural, wished = (_normalised(p * (self.index == k)) for p in (pool.masses, wishes))
             density = _NATURAL * natural + (1 - _NATURAL) * wished
             picked = self._pick(density, counts[k], rng)
             rows.append(picked)
@@ -127,8 +135,8 @@ class Placer:
     def _allot(self, n: int, shares: Array, rng: np.random.Generator) -> Array:
         """Each bin's part of n runs: first what it lacks, then toward its share of all the runs."""
         counts, lacking = self._counts(), self._lacking()
-        short = np.maximum(shares * (counts.sum() + n) - counts - lacking, 0) + _TRACE * shares
-        wanted = lacking + max(n - lacking.sum(), 0) * _unit(short)
+        short = np.maximum(shares * (counts.sum() + n) - counts - lacking, 0) + _TINY_SHARE * shares
+        wanted = lacking + max(n - lacking.sum(), 0) * _normalised(short)
         return np.bincount(systematic_rows(wanted, n, rng), minlength=len(wanted))
 
     def _pick(self, density: Array, n: int, rng: np.random.Generator) -> Array:
@@ -141,14 +149,14 @@ class Placer:
 
     def _wishes(self) -> tuple[Array, Array]:
         """The share of all runs that the questions want at each candidate, and in each bin."""
-        exploring = self.pool.exploring + _TRACE * self.pool.masses
+        exploring = self.pool.exploring + _TINY_SHARE * self.pool.masses
         aimed = [aim.shares for aim in self.aims if aim.shares]
         if self.runs is None or not aimed or self._is_unexplored():
-            return exploring, _unit(1.0 * (self.masses > 0))
+            return exploring, _normalised(1.0 * (self.masses > 0))
         each = [shares(self.runs, self.candidates, self.pool) for shares in aimed]
         wishes = np.mean(each, axis=0)
         by_bin = np.bincount(self.index + 1, wishes, len(self.masses) + 1)[1:]
-        return wishes + _TRACE * exploring, _unit(by_bin)
+        return wishes + _TINY_SHARE * exploring, _normalised(by_bin)
 
     def _is_unexplored(self) -> bool:
         """Whether too few runs have been made, or have ended well, to aim by."""
@@ -179,7 +187,8 @@ def _make(
     assert model is not None
     if isinstance(model, ReducingEvaluator):
         reduced = list(model.traced(values, seeds, advance))
-        sound, kept = np.array([r is not None for r in reduced]), [r for r in reduced if r]
+        sound = np.array([r is not None for r in reduced])
+        kept = [r for r in reduced if r]
         outputs = {n: np.concatenate([r.columns[n] for r in kept]) for n in model.outputs if kept}
         traces = {n: [r.traces[n][0] for r in kept] for n in model.reducer.subjects}
     else:
@@ -191,18 +200,17 @@ def _make(
         named["seed"] = seeds
     labels = [f"the run with {show_run(named, row)}" for row in np.flatnonzero(sound).tolist()]
     columns = {name: v[sound] for name, v in values.items() if v.ndim == 1} | outputs
-    return Runs(columns, labels=labels, traces=traces) if labels else None, sound
+    runs = Runs(columns, labels=labels, traces=traces) if labels else None
+    return runs, sound
 
 
 def _joined(first: Runs | None, second: Runs | None) -> Runs | None:
     if first is None or second is None:
         return first or second
     for name, traces in second.traces.items():
-        lengths = first.traces[name][0].duration, traces[0].duration
-        if not is_one_block(*lengths):
-            raise StudyError(
-                "the model's series last {1:g} s, but those before them {0:g} s".format(*lengths)
-            )
+        old, new = first.traces[name][0].duration, traces[0].duration
+        if not is_one_block(old, new):
+            raise StudyError(f"the model's series last {new:g} s, but those before them {old:g} s")
     names = [name for name in first.columns if name in second.columns]
     labels = first.labels or [f"row {row + 1}" for row in range(len(first))]
     return Runs(
@@ -212,5 +220,5 @@ def _joined(first: Runs | None, second: Runs | None) -> Runs | None:
     )
 
 
-def _unit(shares: Array) -> Array:
+def _normalised(shares: Array) -> Array:
     return shares / shares.sum()

@@ -65,7 +65,8 @@ class Training:
             default = self.can.default_runs(self._width)
         else:
             default = max(_RUNS_PER_INPUT * self._width, _USUAL_RUNS, 3 * self._fewest)
-            default *= _FOR_NOISE if model and model.stochastic else 1
+            if model and model.stochastic:
+                default *= _FOR_NOISE
         runs = asked or default
         if model and model.budget is not None and runs * self._each > model.budget:
             if asked:
@@ -171,7 +172,7 @@ class Training:
             return None
         return repeats_on_region(result, self._trial(), fitted, replicates)
 
-    def _repeat(self, estimator: Estimator, replicates: Any) -> list[Result]:
+    def _repeat(self, estimator: Estimator, replicates: Sequence[Surrogate]) -> list[Result]:
         repeats = []
         with self.context.progress("surrogate replicates", len(replicates)) as advance:
             for replicate in replicates:
@@ -256,9 +257,8 @@ class Training:
         X = stack(self.context.inputs.coordinates(values), self.columns)
         y = stack(values, self.outputs)
         joint = self.context.inputs.subset(self.columns)
-        described = tuple(joint) == self.columns and not any(
-            v.is_field for v in joint.variables.values()
-        )
+        has_field = any(variable.is_field for variable in joint.variables.values())
+        described = tuple(joint) == self.columns and not has_field
         return TrainingSet(
             X,
             y[:, 0] if y.shape[1] == 1 else y,

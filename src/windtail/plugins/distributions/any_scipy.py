@@ -68,7 +68,8 @@ class Scipy:
     def to_normal(self, x: Array) -> Array:
         family, parameters = self.family, self.parameters
         if self._table:
-            x, (low, high) = (x - self._loc) / self._scale, _support(family, self._shapes)
+            x = (x - self._loc) / self._scale
+            low, high = _support(family, self._shapes)
             return np.select([x <= low, x >= high], [-np.inf, np.inf], self._table.to_normal(x))
         return normal_score(family.cdf(x, **parameters), family.sf(x, **parameters))
 

@@ -111,7 +111,8 @@ class BlockMaxima:
             from windtail.numerics.extremes.families.gev_likelihood import profile_interval
 
             low, high = profile_interval(answer, maxima.values, maxima.weights, fit.theta)
-        ends, rarity = (min(low, value), max(high, value)), probability or value / maxima.share
+        ends = min(low, value), max(high, value)
+        rarity = probability or value / maxima.share
         p_value = fit_p_value([fit], np.ones((1, 1)))
         _review_maxima(context, maxima)
         _review_fit(context, fit, p_value, rarity * effective_size(maxima.weights))

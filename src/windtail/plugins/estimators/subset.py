@@ -99,4 +99,4 @@ def _contradicts(check: Estimate, own: Estimate) -> bool:
     rough = check.families < FEW_EVENTS
     if check.value > _TOLERATED_FACTOR * own.value:
         return rough or check.low > own.value or check.value > 2 * own.high
-    return not rough and _TOLERATED_FACTOR * check.value < own.value > check.high
+    return not rough and own.value > _TOLERATED_FACTOR * check.value and own.value > check.high

@@ -109,14 +109,14 @@ def _block(group: Any) -> _Block:
         raise StudyError("its `data` is not numbers, steps by channels")
     steps, channels = data.shape
     time = _numbers(group, "time", steps) if "time" in group else np.arange(steps)
-    return _Block(
-        time * _one_number(group, "time_step", 1) + _one_number(group, "time_start", 0),
-        data,
-        _numbers(group, "gains", channels) if "gains" in group else np.broadcast_to(1, channels),
-        _numbers(group, "offsets", channels)
-        if "offsets" in group
-        else np.broadcast_to(0, channels),
-    )
+    time = time * _one_number(group, "time_step", 1) + _one_number(group, "time_start", 0)
+
+    def by_channel(name: str, default: float) -> Array:
+        if name in group:
+            return _numbers(group, name, channels)
+        return np.broadcast_to(default, channels)
+
+    return _Block(time, data, by_channel("gains", 1), by_channel("offsets", 0))
 
 
 def _dataset(group: Any, name: str) -> Array:

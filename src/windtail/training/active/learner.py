@@ -74,7 +74,8 @@ def answer_from(context: Context, candidates: Candidates, inflation: float = 1.0
     question, covers = context.question, ["sampling", "surrogate"]
     if question.probability is None:
         pf, ends = candidates.rare, candidates.bounds(inflation)
-        pf, ends = (1 - pf, 1 - ends[::-1]) if candidates.flipped else (pf, ends)
+        if candidates.flipped:
+            pf, ends = 1 - pf, 1 - ends[::-1]
         return answer_to(question, pf, ends, interval_covers=covers)
     ends = candidates.level_bounds(question.probability, inflation)
     rarest = min(question.probability, 1e-3) / 100  # The curve runs well past the answer.
@@ -156,14 +157,12 @@ class Learner:
         values = self.context.evaluate(points, advance=self.advance)
         if np.isnan(self.context.response(values)).any():
             raise FailedRun("a run failed")
-        self.points, self.rounds = np.vstack([self.points, points]), self.rounds + 1
+        self.points = np.vstack([self.points, points])
+        self.rounds += 1
         self._values.append(values)
         runs = stacked(self._values)
-        X, columns, outputs = (
-            self.stand_in.columns(runs),
-            self.stand_in.inputs,
-            self.stand_in.outputs,
-        )
+        X, columns = self.stand_in.columns(runs), self.stand_in.inputs
+        outputs = self.stand_in.outputs
         joint = self.context.inputs.subset(columns) if X.shape[1] == len(columns) else None
         earlier = self.stand_in.fitted.members or (None,) * len(outputs)
         pairs = zip(earlier, outputs, strict=True)
@@ -186,7 +185,8 @@ class Learner:
         """n fresh points, classified by the present fit."""
         points, mass = draw(self._mixture, n, self.rng)
         kept, error = safely_possible(self.context.inputs, points)
-        points, mass, self._impossible = points[kept], mass[kept], (mass[~kept].sum(), error)
+        self._impossible = mass[~kept].sum(), error
+        points, mass = points[kept], mass[kept]
         forecast, probability = self.forecast(points), self.context.question.probability
         severity = forecast.severity()
         level = 0.0 if probability is None else level_at(severity, mass, probability)

@@ -40,10 +40,8 @@ class PeriodLearner(Learner):
             study = PeriodStudy(self.stand_in.held_by(self.context))
             runs = _INNER_POINTS if study.separable else _PAIRS
             pairs = study.sample(runs, self.context.rng("period"))
-            self._outer, self._ratios = (
-                KDTree(pairs.outer.points),
-                study.period.ratio(pairs.block_probability),
-            )
+            self._outer = KDTree(pairs.outer.points)
+            self._ratios = study.period.ratio(pairs.block_probability)
             self._weighed_at = len(self.points)
         return values
 

@@ -63,10 +63,8 @@ def learn_and_verify(learner: Learner, budget: int) -> Verified:
         before, check = after, _check(learner, after, n)
         after, converged = learner.learn(min(limit + size, budget), until_noisy=until_noisy)
         result = answer_from(context, after)
-        (low, high), checked = (
-            ends_of(result),
-            ends_of(answer_from(context, before, check.inflation)),
-        )
+        low, high = ends_of(result)
+        checked = ends_of(answer_from(context, before, check.inflation))
         can_repeat = len(checks) + 1 < _CHECKS and len(learner.points) + size <= budget
         passed = (
             converged

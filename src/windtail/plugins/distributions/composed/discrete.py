@@ -105,7 +105,8 @@ def _sample(table: Table, column: str | None) -> tuple[list[float], list[Caution
     """A column's numbers, and the warnings about them."""
     if column is None and len(table.columns) > 1:
         raise StudyError(f"say which column to take: {', '.join(table.columns)}")
-    header, cure = find(table, column or 0), "list it in reader = { missing = [...] }"
+    header = find(table, column or 0)
+    cure = "list it in reader = { missing = [...] }"
     cells = numbers_of(table, header, f"which is no number. If it marks a gap, {cure}")
     rows = np.flatnonzero(~np.isnan(cells))
     if np.isinf(cells).any() or not len(rows):

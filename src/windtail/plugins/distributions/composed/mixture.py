@@ -52,7 +52,8 @@ class Mixture:
     def from_normal(self, u: Array) -> Array:
         u = np.clip(u, -UNDERFLOWS + 1, UNDERFLOWS - 1)
         upper = np.minimum(np.searchsorted(self._scores, u), len(self._nodes) - 1)
-        ends, x = np.array([np.maximum(upper - 1, 0), upper]), np.array(self._nodes[upper])
+        ends = np.array([np.maximum(upper - 1, 0), upper])
+        x = np.array(self._nodes[upper])
         if (between := np.nextafter(self._nodes[ends[0]], np.inf) < x).any():
             x[between] = self._roots(u[between], ends[:, between])
         return x
@@ -69,13 +70,15 @@ class Mixture:
 
         Secant steps find nearly all, several times faster than scipy's solver, which does the rest.
         """
-        low, high = before, x = self._nodes[ends]
-        earlier, error = self._scores[ends] - u
+        low, high = self._nodes[ends]
+        x_before, x = low, high
+        error_before, error = self._scores[ends] - u
         for _ in range(_SECANT_STEPS):
             with np.errstate(all="ignore"):
-                step = error * (x - before) / (error - earlier)
+                step = error * (x - x_before) / (error - error_before)
             moving = np.isfinite(step) & (np.abs(error) > _SCORE_ERROR)
-            before, earlier, x = x, error, np.clip(x - np.where(moving, step, 0.0), low, high)
+            x_before, error_before = x, error
+            x = np.clip(x - np.where(moving, step, 0.0), low, high)
             error = self._finite_score(x) - u
         if (left := np.abs(error) > _SCORE_ERROR).any():
             from scipy.optimize.elementwise import find_root

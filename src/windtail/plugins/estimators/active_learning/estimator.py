@@ -102,10 +102,9 @@ class ActiveLearning:
                 return Result()
             return context.estimate({"use": "monte-carlo", "samples": limit})
         with context.progress("active learning", None) as advance:
-            learner = (PeriodLearner if _renews(context) else Learner)(
-                context, self.surrogate, self.batch, advance
-            )
-            result = (self._verified if self.verify else self._learnt)(learner, limit)
+            kind = PeriodLearner if _renews(context) else Learner
+            learner = kind(context, self.surrogate, self.batch, advance)
+            result = self._verified(learner, limit) if self.verify else self._learnt(learner, limit)
         trusted = context.status == "ok" and "fallback" not in result.details
         return keeping(result, surrogate=learner.surrogate_for(result, trusted=trusted))
 

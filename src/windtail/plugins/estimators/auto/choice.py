@@ -60,15 +60,18 @@ def names_a_sampler(context: Context) -> bool:
     return type(context.sampler) is not type(context.create("sampler", "random"))
 
 
+def _is_seeded(context: Context) -> bool:
+    """Whether the scatter is a simulator's own, and not a surrogate's noise."""
+    return context.stochastic and context.evaluator is context.true_model
+
+
 def _candidates(context: Context, budget: int | None) -> Iterator[Candidate]:
     stated = {} if budget is None else {"budget": budget}
     if context.question.kind == "fatigue":
         yield "fatigue", stated, "The question is about fatigue"
         return
-    seeded = context.stochastic and context.evaluator is context.true_model
-    if context.question.series and (
-        context.plain_data or (seeded and not names_a_sampler(context))
-    ):
+    places_runs = _is_seeded(context) and not names_a_sampler(context)
+    if context.question.series and (context.plain_data or places_runs):
         reason = "The load is a time series, so the peaks within each run are fitted"
         yield "extreme-load", stated, reason
     if context.evaluator is None:
@@ -85,7 +88,7 @@ def _on_a_model(context: Context, budget: int | None) -> Iterator[Candidate]:
     cap = None if left == float("inf") else max(int(left), 1)
     capped = {} if cap is None else {"budget": cap}
     cheap = context.cheap and left >= _PLENTY
-    seeded = context.stochastic and context.evaluator is context.true_model
+    seeded = _is_seeded(context)
     epistemic = any(variable.epistemic for variable in context.inputs.variables.values())
     if kind == "horizon":
         yield "first-passage", {}, _HORIZON
@@ -159,11 +162,8 @@ def _with_sampler(context: Context, cap: int | None, cheap: bool) -> Iterator[Ca
     if probability is not None and probability * samples < (0.01 if pilot else FEW_EVENTS):
         reason = f"The study names a sampler, and {samples:,} of its points cannot reach the level"
         yield "gpd-tail", {"samples": samples}, reason
-    yield (
-        "monte-carlo",
-        {"samples": samples},
-        "The study names a sampler, so its points are counted",
-    )
+    reason = "The study names a sampler, so its points are counted"
+    yield "monte-carlo", {"samples": samples}, reason
 
 
 def _on_data(context: Context) -> Iterator[Candidate]:

@@ -71,4 +71,5 @@ class Auto:
             "chosen_table": choice.table,
             "reason": choice.reason,
         }
+        # The choice comes first in the details, and overrules that of any inner `auto`.
         return replace(result, details=said | result.details | said)

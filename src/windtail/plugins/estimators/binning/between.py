@@ -46,12 +46,13 @@ def allowing_for_a_peak(
     masses = np.array([axis.probabilities(own)[1:-1] for own in cuts])
     shares = masses / masses.sum(axis=1, keepdims=True)
     answers = answers_between(bins, target, trends, column, places, shares, context.rng("between"))
-    middle, high = np.quantile(answers, [0.5, 1 - TAIL])
-    if high <= value:
+    middle, upper = np.quantile(answers, [0.5, 1 - TAIL])
+    if upper <= value:
         return result
     # The interval moves up as far as the answer does, and takes in the trend's own error.
-    scale, top = LINEAR if result.pf is None else BETA, ends_of(result)[1]
-    own, moved = scale.forward(np.array([[value, top], [max(middle, value), high]]))
+    scale = LINEAR if result.pf is None else BETA
+    top = ends_of(result)[1]
+    own, moved = scale.forward(np.array([[value, top], [max(middle, value), upper]]))
     top = scale.back(moved[0] + np.hypot(own[1] - own[0], moved[1] - moved[0]))
     if result.pf is None:
         large = middle - value > _LARGE_SHARE * max(abs(value), np.ptp(y))

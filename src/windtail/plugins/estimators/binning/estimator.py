@@ -99,7 +99,8 @@ class Binning:
         rival = _RIVAL * (context.plain_data.design_effect if context.plain_data else 1)
         names = [name for name, score in scores.items() if score <= rival or name == "gev"]
         families = [self._fit(context, bins, name) for name in names]
-        family, bins, target = names[0], families[0], probability or sides.resistance
+        family, bins = names[0], families[0]
+        target = probability or sides.resistance
         value = long_term.answer(bins, target)
 
         review = Review(bins, certain(value) if probability else sides.resistance, correlation)
@@ -163,19 +164,14 @@ class Binning:
                 shares = probabilities[index] / np.bincount(index)[index]
                 context.run_log.weigh_latest(len(index) * shares, context.inputs)
             check_for_outlying_runs(context, values)
-        loads, weights = sides.load(values), np.ones(len(index)) if weights is None else weights
-        rows = {i: (index == i) & (weights > 0) for i in np.flatnonzero(probabilities > 0)}
-        bins = [
-            Bin(
-                edges[i],
-                edges[i + 1],
-                probabilities[i],
-                loads[r],
-                weights[r],
-                rows=np.flatnonzero(r),
-            )
-            for i, r in rows.items()
-        ]
+        loads = sides.load(values)
+        if weights is None:
+            weights = np.ones(len(index))
+        bins = []
+        for i in np.flatnonzero(probabilities > 0):
+            rows = np.flatnonzero((index == i) & (weights > 0))
+            low, high = edges[i : i + 2]
+            bins.append(Bin(low, high, probabilities[i], loads[rows], weights[rows], rows=rows))
         if (runs := sum(len(b.loads) for b in bins)) < (fewest := self._fewest):
             raise StudyError(f"the bins hold {runs} runs in all, and a fit needs at least {fewest}")
         warn_of_joining(context, bins, fewest)
@@ -198,8 +194,11 @@ class Binning:
         family, rng, fitted = FAMILIES[name], context.rng("bootstrap"), []
         with context.progress(f"{name} fits", len(bins)) as advance:
             for b in bins:
-                sample = family, b.loads, b.weights, self.draws, rng
-                fitted.append(b if b.constant else replace(b, fit=fit_and_bootstrap(*sample)))
+                if b.constant:
+                    fitted.append(b)
+                else:
+                    fit = fit_and_bootstrap(family, b.loads, b.weights, self.draws, rng)
+                    fitted.append(replace(b, fit=fit))
                 advance(1)
         return fitted
 

@@ -142,7 +142,8 @@ class Calibrate:
 
     def _search(self, context: Context) -> tuple[Trials, Search]:
         trials = Trials(context, self.inner, self.vary)
-        return trials, trials.search(self.beta, not self._moved(context) & _taken(context))
+        same_model = self._moved(context).isdisjoint(_taken(context))
+        return trials, trials.search(self.beta, same_model)
 
     def _moved(self, context: Context) -> set[str]:
         """The inputs whose values change with the constant, itself among them."""
@@ -151,11 +152,11 @@ class Calibrate:
         scale, moved = Scale(inputs.constants[self.vary]), {self.vary}
         for place in FIRST_STEP * np.array([1, -1, 10, -10]):
             try:
-                moved |= _differing(
-                    inputs, inputs.with_constant(self.vary, scale.value(place)), points
-                )
+                changed = inputs.with_constant(self.vary, scale.value(place))
+                moved |= _differing(inputs, changed, points)
             except StudyError:  # Some input cannot be built, so any may depend on it.
-                moved |= set(inputs) - set(inputs.constants) if abs(place) == FIRST_STEP else set()
+                if abs(place) == FIRST_STEP:
+                    moved |= set(inputs) - set(inputs.constants)
         return moved
 
     def _with_constant(self, trials: Trials, found: Search, result: Result) -> Result:

@@ -67,7 +67,8 @@ class Record:
         self._allowed -= 1
         with ExitStack() as stack:
             failures = stack.enter_context(model.tolerating()) if tolerant else []
-            before, outputs = model.failed, model.run(values, n, seeds, advance)
+            before = model.failed
+            outputs = model.run(values, n, seeds, advance)
             inputs = {name: values[name] for name in self._kept}
             batch = _Batch(inputs, outputs, model.failed - before, failures)
         self._room -= sum(column.nbytes for column in (inputs | outputs).values())
@@ -80,8 +81,10 @@ class Replay(Evaluator):
     """The model as the estimator sees it at one value: unused so far, with runs from the record."""
 
     def __init__(self, record: Record) -> None:
-        vars(self).update(vars(model := record.model))
-        self._record, self.calls, self.failed, self.failures = record, 0, 0, []
+        model = record.model
+        vars(self).update(vars(model))
+        self._record = record
+        self.calls, self.failed, self.failures = 0, 0, []
         self.budget = None if model.budget is None else model.budget - model.calls
 
     def run(

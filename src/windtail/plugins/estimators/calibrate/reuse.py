@@ -49,10 +49,10 @@ class Trials:
 
     def __init__(self, context: Context, inner: Estimator, name: str) -> None:
         self.context, self.inner, self.name = context, inner, name
-        self.scale, model = Scale(context.inputs.constants[name]), context.evaluator
+        self.scale = Scale(context.inputs.constants[name])
         self.record = None
-        if model is not None and not _keeps_its_runs(inner, context):
-            self.record = Record(model, learnt(context)[0])
+        if context.evaluator is not None and not _keeps_its_runs(inner, context):
+            self.record = Record(context.evaluator, learnt(context)[0])
         self.direct = self._curve(self._replaying, inner)
         self.aimed_at: list[float] = []
 
@@ -148,9 +148,8 @@ class Trials:
             return _answering(self._curve(held, {"use": "importance", "samples": samples}), start)
         if data := context.campaign.in_hand:
             runs = {k: np.append(v, runs.get(k, [])) for k, v in data.columns.items()}
-        return _answering(
-            self._on_data(Runs({k: v for k, v in runs.items() if v.ndim == 1})), start
-        )
+        numbers = {k: v for k, v in runs.items() if v.ndim == 1}
+        return _answering(self._on_data(Runs(numbers)), start)
 
     def _rough(self, target: float, start: float) -> float:
         return _nearest(self._fitted(start), target, start)
@@ -169,7 +168,8 @@ class Trials:
         if not abs(here.betas[0] - aimed.betas[0]) <= _DISAGREEMENT:
             return None
         further = here.betas[0] + np.copysign(_FARTHEST - _ROUGH, miss)
-        other = (found := Search.of(fitted, further, start, _ROUGH)).best
+        found = Search.of(fitted, further, start, _ROUGH)
+        other = found.best
         if not abs(found.tried[other]) <= _ROUGH:
             return None
         slope = (ndtri(fitted(other).result.pf) - ndtri(here.result.pf)) / (other - start)
@@ -214,7 +214,8 @@ def _kriging(context: Context, runs: Values) -> Context:
 def _shifted(trial: Trial, shift: float) -> Trial:
     """With `shift` added to the normal score of its pf, and the error of that in the interval."""
     result = trial.result
-    score, errors = ndtri(result.pf) + shift, _SLOPE_ERROR * abs(shift) * np.array([-1, 1])
+    score = ndtri(result.pf) + shift
+    errors = _SLOPE_ERROR * abs(shift) * np.array([-1, 1])
     low, high = ndtr(ndtri(ends_of(result)) + shift)
     moved = replace(result, pf=ndtr(score), pf_interval=(low, high), curve=None)
     return Trial(trial.context, with_error(moved, ndtr(score), ndtr(score + errors), "surrogate"))

@@ -98,12 +98,12 @@ class Search:
 
         The `final` trial is the best one, with any errors that have been added to it since.
         """
-        run = self._run()
-        if np.isnan(run):
+        unit_move = self._unit_move()
+        if np.isnan(unit_move):
             return [-np.inf, np.inf]
-        return sorted(self._bound(final, end, sign * run) for end, sign in ((1, 1), (2, -1)))
+        return sorted([self._bound(final, 1, unit_move), self._bound(final, 2, -unit_move)])
 
-    def _run(self) -> float:
+    def _unit_move(self) -> float:
         """The move from the best place that raises beta by one; NaN if no move changes it."""
         place, beta = self.best, self.curve(self.best).betas[0]
         others = sorted(self.tried, key=lambda other: abs(other - place))
@@ -113,12 +113,13 @@ class Search:
                 return float((other - place) / rise)
         return np.nan
 
-    def _bound(self, final: Trial, end: int, run: float) -> float:
+    def _bound(self, final: Trial, end: int, unit_move: float) -> float:
+        """Where `betas[end]` meets the target. `unit_move` points toward that place."""
         place, own = self.best, self.curve(self.best).betas[end]
         added = 0.0 if final.betas[end] == own else final.betas[end] - own
         half = abs(final.betas[end] - final.betas[0])
         if not np.isfinite(added):
-            return float(np.copysign(np.inf, run))
+            return float(np.copysign(np.inf, unit_move))
         if (own + added - self.target) * (1 if end == 1 else -1) >= 0:
             return place
 
@@ -131,13 +132,13 @@ class Search:
             return ends is not None and (close or abs(tried[ends[0]] - tried[ends[1]]) <= _STRAIGHT)
 
         # A little past where a straight line puts the end, so that one trial usually brackets it.
-        step = 1.2 * np.clip(half, _LEAST_RISE, 1) * run
-        limits = (place, _REACH) if run > 0 else (-_REACH, place)
+        step = 1.2 * np.clip(half, _LEAST_RISE, 1) * unit_move
+        limits = (place, _REACH) if unit_move > 0 else (-_REACH, place)
         tried = roots.search(miss, enough, place, step, limits)
         if (ends := roots.bracket(tried)) is not None:
-            return float(np.nan_to_num(roots.secant(tried, *ends), nan=ends[run > 0]))
+            return float(np.nan_to_num(roots.secant(tried, *ends), nan=ends[unit_move > 0]))
         nearest = min(tried, key=lambda other: np.nan_to_num(abs(tried[other]), nan=np.inf))
-        return nearest if abs(tried[nearest]) <= _NEAR else float(np.copysign(np.inf, run))
+        return nearest if abs(tried[nearest]) <= _NEAR else float(np.copysign(np.inf, unit_move))
 
 
 def _half_width(trial: Trial) -> float:

@@ -18,10 +18,10 @@ from windtail.numerics.extremes.long_term.pool import Pool
 from windtail.plugins.estimators.extreme_load import systems
 from windtail.plugins.estimators.extreme_load.severity import Severity, reads_series
 from windtail.surrogates.conditional_gev import fewest_runs
-from windtail.training.campaign import budget_for, shared_runs
+from windtail.training.campaign import DEFAULT_BUDGET, budget_for, shared_runs
 
 # Tuned on `benchmarks/bench_extreme_load.py`: runs that put a 50-year level within about 2%.
-_DEFAULT_BUDGET = 3000
+_MAXIMA_BUDGET = 3000
 
 
 class ExtremeLoad:
@@ -45,7 +45,7 @@ class ExtremeLoad:
     def __init__(
         self, budget: Count | None = None, rounds: Annotated[int, Field(ge=1, le=20)] = 4
     ) -> None:
-        self.budget, self._stated = budget or _DEFAULT_BUDGET, budget
+        self.budget, self._stated = budget or _MAXIMA_BUDGET, budget
         self.rounds = rounds
 
     def aim(self, context: Context) -> Aim | None:
@@ -77,7 +77,7 @@ class ExtremeLoad:
         if members := systems.members(context):
             for text, own in members.items():
                 with at(text):
-                    (self if reads_series(context) else self._for_each(len(members))).check(own)
+                    self._for_each(context, len(members)).check(own)
             return
         self._check_runs(context, len(Severity(context).features))
         warn_of_a_record(context)
@@ -100,9 +100,11 @@ class ExtremeLoad:
             )
         fewest = peaks.fewest_runs(features) if on_series else fewest_runs(features)
         if (runs := self.cost(context)) + len(context.campaign.in_hand or ()) < fewest:
-            have = f"the data's {runs:,} rows are" if on_data else f"a budget of {runs:,} is"
-            suits = "200" if on_series else "3,000"
-            advice = "Add runs" if on_data else f"Raise budget; about {suits} suits a 50-year load"
+            suits = DEFAULT_BUDGET if on_series else _MAXIMA_BUDGET
+            have = f"a budget of {runs:,} is"
+            advice = f"Raise budget; about {suits:,} suits a 50-year load"
+            if on_data:
+                have, advice = f"the data's {runs:,} rows are", "Add runs"
             raise StudyError(f"{have} too few: the fit needs at least {fewest} runs. {advice}")
 
     def run(self, context: Context) -> Result:
@@ -111,20 +113,21 @@ class ExtremeLoad:
         if _is_deterministic(context):
             return context.estimate(self._without_scatter)
         if members := systems.members(context):
-            each = self if reads_series(context) else self._for_each(len(members))
-            return systems.answer_by_members(context, each)
+            return systems.answer_by_members(context, self._for_each(context, len(members)))
         if aim := self.aim(context):
             return fitting.from_peaks(context, shared_runs(context, aim))
-        return fitting.from_maxima(
-            context, int(min(self.budget, runs_left(context, None))), self.rounds
-        )
+        budget = int(min(self.budget, runs_left(context, None)))
+        return fitting.from_maxima(context, budget, self.rounds)
 
     @property
     def _without_scatter(self) -> dict[str, Any]:
         """A deterministic load has no tail to fit, so its period is answered by another method."""
         return {"use": "auto", "budget": self.budget}
 
-    def _for_each(self, inequalities: int) -> "ExtremeLoad":
+    def _for_each(self, context: Context, inequalities: int) -> "ExtremeLoad":
+        """Series are shared by all the inequalities. Otherwise each has its part of the budget."""
+        if reads_series(context):
+            return self
         return ExtremeLoad(max(self.budget // inequalities, 1), self.rounds)
 
 

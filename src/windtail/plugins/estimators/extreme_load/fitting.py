@@ -28,10 +28,8 @@ def from_maxima(context: Context, budget: int, most_rounds: int) -> Result:
     if loads is None or context.evaluator is not None:
         sizes = rounds.round_sizes(budget, most_rounds, len(severity.features), len(data or ()))
         check_units(context)
-        in_hand, loads = (
-            len(loads.y) if loads else 0,
-            rounds.run_rounds(context, severity, integral, sizes, loads),
-        )
+        in_hand = len(loads.y) if loads else 0
+        loads = rounds.run_rounds(context, severity, integral, sizes, loads)
         warn_if_apart(context, severity.split.part.source, loads.X, loads.y, in_hand)
     with context.progress("fitting the tail", None):
         fit = fit_load(loads.X, loads.y, loads.weights, design_effect=loads.design_effect)
@@ -61,11 +59,9 @@ def from_peaks(context: Context, finished: Finished) -> Result:
     severity, runs = Severity(context), finished.runs
     integral, text = severity.integral(context), severity.split.text
     with context.progress("fitting the peaks", None):
-        of_a_run, loads = peaks.fit_runs(context, severity, runs)
-        fit, loads = (
-            peaks.for_block(context, of_a_run, runs),
-            replace(loads, rounds=finished.rounds),
-        )
+        of_a_run, loads = peaks.fit_runs(severity, runs)
+        fit = peaks.for_block(context, of_a_run, runs)
+        loads = replace(loads, rounds=finished.rounds)
         found = answer(integral, fit, loads.y.max(), context.rng("draws"))
     review.check_answer(context, found, fit, loads, text)
     peaks.check_peaks(context, fit, len(loads.y), text)
@@ -85,6 +81,8 @@ def _result(
         details["more_runs_for_width"] = review.runs_for_widths(found, len(loads.y))
     curve = {key: found.curve[key] for key in ("level", "probability")}
     details["curve_band"] = {key: v for key, v in found.curve.items() if key not in curve}
-    covers = ["sampling", "fit", *[SHARED_SEEDS] * (loads.design_effect > 1)]
+    covers = ["sampling", "fit"]
+    if loads.design_effect > 1:
+        covers.append(SHARED_SEEDS)
     fields = {"interval_covers": covers, "curve": curve, "details": details}
     return answer_to(context.question, found.value, found.interval, **fields)

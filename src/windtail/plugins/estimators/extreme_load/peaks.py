@@ -45,7 +45,7 @@ def fewest_runs(features: int) -> int:
     return _FEWEST_RUNS + _RUNS_AN_INPUT * features
 
 
-def fit_runs(context: Context, severity: Severity, runs: Runs) -> tuple[PeakFit, Loads]:
+def fit_runs(severity: Severity, runs: Runs) -> tuple[PeakFit, Loads]:
     """The fit for a block of one run, and the runs' own largest values."""
     name, features = severity.split.part.names[0], len(severity.features)
     weights = np.ones(len(runs)) if runs.weights is None else runs.weights
@@ -54,7 +54,8 @@ def fit_runs(context: Context, severity: Severity, runs: Runs) -> tuple[PeakFit,
             f"{count} runs are too few: the fit needs at least {fewest_runs(features)}"
         )
     kept = np.flatnonzero(weights)
-    X, y = severity.sites(runs.columns, len(runs))[kept], severity.split.load(runs.columns)[kept]
+    X = severity.sites(runs.columns, len(runs))[kept]
+    y = severity.split.load(runs.columns)[kept]
     require_scatter(severity.split, y, repeats=False)
     traces = [runs.traces[name][i] for i in kept.tolist()]
     highs, cycles = _highs(traces), np.mean([trace.upcrossings for trace in traces])
@@ -78,7 +79,8 @@ def wanted_shares(context: Context, runs: Runs, candidates: Values, pool: Pool) 
     severity = Severity(context)
     if len(runs) < fewest_runs(len(severity.features)) or not severity.features:
         return pool.exploring
-    fit, shape = fit_runs(context, severity, runs)[0], (1, len(pool))
+    fit = fit_runs(severity, runs)[0]
+    shape = (1, len(pool))  # There are no lasting inputs, and the load is taken as it is.
     sites = severity.sites(candidates, len(pool))
     grid = Grid(NO_INPUTS, pool, sites, np.ones(shape), np.zeros(shape), np.asarray)
     load = fit.draws(context.rng("aim", len(runs)), _AIMING_DRAWS)(sites)
@@ -157,7 +159,8 @@ def _observed_curve(
     ranks = np.geomspace(2, peaks.size * (1 - fit.censored), _OBSERVED_POINTS).astype(int)
     levels = np.unique(np.sort(peaks, axis=None)[-ranks])
     chances = np.zeros(len(levels))
-    for own in (bins == k for k in np.unique(bins[weights > 0])):
+    for k in np.unique(bins[weights > 0]):
+        own = bins == k
         masses = np.repeat(weights[own] / weights[own].sum(), fit.blocks)
         chances += weights[own].sum() * fit.chance(exceedance(peaks[own].ravel(), masses, levels))
     if question.limit_state is None:

@@ -28,6 +28,14 @@ _WIDEST_LEVEL, _WIDEST_BETA = 0.3, 2.0
 # Tuned on `bench_peaks.py`: the width of an interval falls as this power of the number of runs. It
 # is below a half, since more runs do not show the tail's shape far beyond them.
 _NARROWING = 0.27
+# Tuned by judgement: an input may pass the data by this share of their range, or by just over half
+# a step between settings, of which the range counts as at least so many.
+_LEAST_SLACK, _HALF_STEP, _FEWEST_STEPS = 0.06, 0.55, 4
+# Tuned by judgement: what lies further out is doubted if it gives this share of the answer, or if
+# that beyond this share of the range is so many times the question's probability.
+_SHARE_BEYOND, _FAR, _TIMES_RARITY = 0.1, 0.2, 10
+# Tuned by judgement: stands for that probability in a failure question, which states none.
+_USUAL_RARITY = 1e-7
 # Practical: the widths that advice is given for.
 _ROUND_WIDTHS = (0.5, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.02)
 # Practical: the bins of a histogram.
@@ -41,8 +49,11 @@ def check_fit(context: Context, fit: Fit, loads: Loads, text: str) -> dict[str, 
     """
     n = len(loads.y)
     rows = slice(None, None, -(-n // _MOST_ROWS))
-    y, weights = loads.y[rows], (loads.weights if loads.ratios is None else loads.ratios)[rows]
-    shares, ordered = weights / (weights.sum() if loads.ratios is None else len(y)), np.sort(y)
+    y, ordered = loads.y[rows], np.sort(loads.y[rows])
+    if loads.ratios is None:
+        shares = loads.weights[rows] / loads.weights[rows].sum()
+    else:
+        shares = loads.ratios[rows] / len(y)
     load = fit.draws(context.rng("review"), _DRAWS, "best")(loads.X[rows])
 
     def expected(levels: Array) -> Array:
@@ -174,13 +185,13 @@ def _check_range(
 ) -> None:
     """Warn where the input reaches beyond the data by more than half a step between settings."""
     span, settings = np.ptp(runs), len(np.unique(runs))
-    slack = span * max(0.06, 0.55 / max(settings - 1, 4))
+    slack = span * max(_LEAST_SLACK, _HALF_STEP / max(settings - 1, _FEWEST_STEPS))
 
     def beyond(points: tuple[Array, Array], margin: float) -> float:
         x, masses = points
         return float(masses @ ((x < runs.min() - margin) | (x > runs.max() + margin)))
 
-    rare = context.question.probability or 1e-7
+    rare = context.question.probability or _USUAL_RARITY
     if (mass := beyond(pool, slack)) > rare:
         share = beyond(answer, slack)
         context.warn(
@@ -189,5 +200,5 @@ def _check_range(
             f"extrapolated to the probability of {mass:.2g} that lies well outside, which gives "
             f"{share:.0%} of the answer. Add runs there, check the units, or truncate {name} with "
             "low and high and give an operating_fraction.",
-            doubtful=share > 0.1 or beyond(pool, 0.2 * span) > 10 * rare,
+            doubtful=share > _SHARE_BEYOND or beyond(pool, _FAR * span) > _TIMES_RARITY * rare,
         )

@@ -4,6 +4,7 @@ The scheme is our own, and was tuned on `benchmarks/bench_extreme_load.py`.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from windtail.training.in_hand import require_columns
 
 # Tuned by judgement: the pilot's points that are run twice, to show that the seed matters.
 _REPEATS = 8
-
 # Tuned: the pilot's size beside an equal round's, and the draws of the fit that aim a round.
 _PILOT_SIZE, _AIMING_DRAWS = 0.7, 16
 # Tuned: the shares of a round that follow the inputs' own density, explore, and aim.
@@ -45,6 +45,15 @@ class Loads:
     design_effect: float = 1.0
 
 
+class _Round(NamedTuple):
+    """The runs of one round that ended well, as in `Loads`."""
+
+    X: Array
+    y: Array
+    ratios: Array
+    responses: Array
+
+
 def round_sizes(budget: int, rounds: int, features: int, in_hand: int = 0) -> list[int]:
     """A pilot and larger equal rounds; fewer where the pilot would be too small to aim by.
 
@@ -65,12 +74,15 @@ def run_rounds(
     in_hand: Loads | None,
 ) -> Loads:
     """The runs that end well, after any `in_hand`. Those have no `ratios`, so then none has."""
-    parts = [] if in_hand is None else [(in_hand.X, in_hand.y, in_hand.weights, in_hand.y)]
+    parts: list[_Round] = []
+    if in_hand is not None:
+        parts.append(_Round(in_hand.X, in_hand.y, np.empty(0), np.empty(0)))
+    fewest = fewest_runs(len(severity.features))
     rng, aims = context.rng("in hand"), None
     with context.progress("runs", sum(sizes)) as advance:
         for number, n in enumerate(sizes):
-            if parts and len(y := np.concatenate([part[1] for part in parts])) >= _fewest(severity):
-                X = np.concatenate([part[0] for part in parts])
+            if sum(len(part.y) for part in parts) >= fewest:
+                X, y, _, _ = _joined(parts)
                 fit = fit_load(X, y, np.ones(len(y)), interim=True)
                 aims = integral.shares(fit.draws(rng, _AIMING_DRAWS, "both"), rng)
             rng = context.rng("round", number)
@@ -85,23 +97,22 @@ def run_rounds(
                 load = severity.split.finite_load(values)
                 if not parts:
                     require_scatter(severity.split, load, repeats=bool(sound.all()))
-                parts.append(
-                    (severity.sites(values, len(load)), load, ratios[sound], responses[sound])
-                )
-    if sum(len(part[1]) for part in parts) < _fewest(severity):
+                sites = severity.sites(values, len(load))
+                parts.append(_Round(sites, load, ratios[sound], responses[sound]))
+    if sum(len(part.y) for part in parts) < fewest:
         assert context.evaluator is not None
         raise RunError(
             f"too many runs failed to fit the rest; for one, {context.evaluator.failures[0]}"
         )
-    X, y, ratios, responses = (np.concatenate(part) for part in zip(*parts, strict=True))
+    X, y, ratios, responses = _joined(parts)
     if in_hand is None:
         return Loads(X, y, np.ones(len(y)), ratios, responses, tuple(sizes))
     weights = np.append(in_hand.weights / in_hand.design_effect, np.ones(len(y) - len(in_hand.y)))
     return Loads(X, y, weights, rounds=tuple(sizes))
 
 
-def _fewest(severity: Severity) -> int:
-    return fewest_runs(len(severity.features))
+def _joined(parts: list[_Round]) -> _Round:
+    return _Round(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
 def read_rows(context: Context, severity: Severity, data: Runs) -> Loads:
@@ -109,7 +120,8 @@ def read_rows(context: Context, severity: Severity, data: Runs) -> Loads:
     values = context.inputs.constant_columns(len(data)) | data.columns
     weights = np.ones(len(data)) if data.weights is None else data.weights
     kept = weights > 0
-    X, y = severity.sites(values, len(data))[kept], severity.split.finite_load(values)[kept]
+    X = severity.sites(values, len(data))[kept]
+    y = severity.split.finite_load(values)[kept]
     require_scatter(severity.split, y, repeats=False)
     return Loads(X, y, as_counts(weights)[kept], design_effect=data.design_effect)
 

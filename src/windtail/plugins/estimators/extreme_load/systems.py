@@ -39,9 +39,8 @@ def answer_by_members(context: Context, estimator: Estimator) -> Result:
     assert limit_state is not None
     results = {text: own.estimate(estimator) for text, own in members(context).items()}
     each = [results[branch.text] for branch in limit_state.branches]
-    pf, low, high, least = _joined(
-        limit_state.system, [np.r_[r.pf, ends_of(r), r.pf] for r in each]
-    )
+    figures = [np.r_[r.pf, ends_of(r), r.pf] for r in each]
+    pf, low, high, least = _joined(limit_state.system, figures)
     if pf > _TOLERATED_FACTOR * least:
         context.warn(
             "wide-interval",

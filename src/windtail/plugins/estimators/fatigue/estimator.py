@@ -74,7 +74,7 @@ class Fatigue:
                 'fatigue, ask about a response such as "equivalent_load(flap, 10, 600)"'
             )
         if self.by or self.edges:
-            Axis(context, self.by or first_input(context))
+            Axis(context, self.by or first_input(context))  # It refuses what cannot be binned.
         elif (data := context.plain_data) and not first_input(context):
             _refuse_uncertain_bins(context, data)
         reliability.check_lasting(context, _asked(context))
@@ -82,14 +82,15 @@ class Fatigue:
 
     def run(self, context: Context) -> Result:
         asked, [name] = _asked(context), context.question.series
-        finished, by = shared_runs(context, self.aim(context)), self.by or first_input(context)
-        runs, shared = finished.runs, weighting(context, finished, by, self.edges)
+        finished = shared_runs(context, self.aim(context))
+        runs, by = finished.runs, self.by or first_input(context)
+        shared = weighting(context, finished, by, self.edges)
         # The equivalent load has one slope, whatever the S-N curve, but shares its mean correction.
         straight = Curve(asked.slope, ultimate=asked.curve.ultimate)
         equivalent = lifetime(context, runs, shared, straight)
-        own = (
-            lifetime(context, runs, shared, asked.curve) if asked.curve != straight else equivalent
-        )
+        own = equivalent
+        if asked.curve != straight:
+            own = lifetime(context, runs, shared, asked.curve)
         level, ends = _equivalent_load(asked, equivalent.log_rate), None
         if equivalent.ratios is not None:
             ends = tuple(level * equivalent.ratios ** (1 / asked.slope))
@@ -99,7 +100,9 @@ class Fatigue:
         details |= _describe(context, runs, shared, own)
         each = _equivalent_load(asked, equivalent.log_rates)
         details |= describe.extremes("equivalent load of a run", each, by, runs)
-        covers = ["sampling", *[SHARED_SEEDS] * own.shares_seeds] if ends else []
+        covers = ["sampling"] if ends else []
+        if ends and own.shares_seeds:
+            covers.append(SHARED_SEEDS)
         result = Result(level=level, level_interval=ends, interval_covers=covers, details=details)
         return reliability.with_damage(context, asked, own, result)
 

@@ -39,10 +39,11 @@ def lifetime(context: Context, runs: Runs, shared: Weighting, curve: Curve) -> L
     question, cycles = context.question, cycles_of(context, runs)
     durations = np.array([trace.duration for trace in runs.traces[question.series[0]]])
     logs = log_damage_of_runs(curve, cycles, median_factor(context))
-    top = _largest(context, runs, np.where(shared.bins >= 0, logs, -np.inf))
+    used = shared.bins >= 0
+    top = _largest(context, runs, np.where(used, logs, -np.inf))
     damage = np.exp(np.minimum(logs - top, 0))
     weights, trend = along_trend(context, runs, shared, damage, curve.slope)
-    rates, used = question.operating_fraction * weights / durations, shared.bins >= 0
+    rates = question.operating_fraction * weights / durations
     bins = np.unique(shared.bins[used], return_inverse=True)[1]
     ratios = ratio_interval(
         (damage / trend)[used], (weights * trend)[used], bins, context.rng("scatter")
@@ -103,7 +104,6 @@ def _design_effect(context: Context, runs: Runs, damage: Array) -> float:
     if context.plain_data is None:
         return 1.0
     inputs = {name: runs.columns[name] for name in context.inputs.variables if name in runs.columns}
-    logs = replace(
-        runs, columns=inputs | {"ln damage": np.log(np.maximum(damage, np.exp(-2 * HARMLESS)))}
-    )
+    log_damage = np.log(np.maximum(damage, np.exp(-2 * HARMLESS)))
+    logs = replace(runs, columns=inputs | {"ln damage": log_damage})
     return with_dependence(logs, inputs, ["ln damage"], context.cautions).design_effect

@@ -25,20 +25,19 @@ _LARGEST_LOG = 700
 def check_lasting(context: Context, fatigue: Fatigue) -> None:
     """The runs must say nothing of the inputs that are integrated over after them."""
     inputs, model, data = context.inputs, context.true_model, context.plain_data
-    known = model.takes if model else data.columns if data else ()
-    behind = set(inputs.normals_behind(list(known)))
+    known = list(data.columns) if data else []
+    if model:
+        known = list(model.takes)
+    behind = set(inputs.normals_behind(known))
     for name in inputs.ancestry(fatigue.names):
         if not behind.isdisjoint(inputs.normals_behind([name])):
             raise StudyError(
                 f"{name} lasts for the whole life, so the runs must not depend on it. Give the "
                 "uncertain factor a name of its own"
             )
-    lasting = (
-        n
-        for n in inputs.ancestry(list(known))
-        if inputs.variables[n].lasting or inputs.variables[n].epistemic
-    )
-    if fatigue.limit and (first := next(lasting, None)):
+    variables = {name: inputs.variables[name] for name in inputs.ancestry(known)}
+    first = next((name for name, v in variables.items() if v.lasting or v.epistemic), None)
+    if fatigue.limit and first:
         raise StudyError(
             f"the runs depend on {first}, which lasts, so their damage cannot be averaged over it. "
             f'Let it multiply the series instead, as in fatigue = "{first} * flap"'
@@ -50,9 +49,8 @@ def with_damage(context: Context, fatigue: Fatigue, damage: Lifetime, result: Re
     if fatigue.log_k is None:
         return result
     log_k = np.log(10) * np.ravel(fatigue.log_k(at_medians(context)))[0]
-    miner = np.exp(
-        min(damage.log_rate + np.log(context.question.period or 1) - log_k, _LARGEST_LOG)
-    )
+    log_miner = damage.log_rate + np.log(context.question.period or 1) - log_k
+    miner = np.exp(min(log_miner, _LARGEST_LOG))
     details = {
         "damage": miner,
         "damage_interval": None if damage.ratios is None else miner * damage.ratios,
@@ -76,17 +74,18 @@ def _with_pf(context: Context, fatigue: Fatigue, damage: Lifetime, result: Resul
             return limit(values) * np.exp(np.log(10) * log_k(values) - logs)
 
     lives, years = Lives(life, inputs.dimension, context.rng("lives")), period / YEAR
-    times = YEAR * np.minimum(np.arange(min(np.ceil(years - 1e-9), _MOST_YEARS) + 1), years)
-    failed = lives.shorter_than(times := np.append(times, period))
+    # The start, the end of each year, and last the whole period.
+    year_ends = np.minimum(np.arange(min(np.ceil(years - 1e-9), _MOST_YEARS) + 1), years)
+    times = np.append(YEAR * year_ends, period)
+    failed = lives.shorter_than(times)
     _warn_of_certainty(context, failed[-1], inputs.dimension)
     details = {"annual_beta": _annual_beta(failed[:-1]), "beta_by_year": -ndtri(failed[1:-1])}
     if damage.ratios is None:
         return replace(result, pf=failed[-1], details=result.details | details)
     # More damage shortens every life in proportion, which is as if more time had passed.
     low, high = (lives.shorter_than(times * ratio) for ratio in damage.ratios)
-    details["annual_beta_interval"] = np.sort(
-        [_annual_beta(each[:-1]) for each in (low, high)], axis=0
-    ).T
+    betas = [_annual_beta(each[:-1]) for each in (low, high)]
+    details["annual_beta_interval"] = np.sort(betas, axis=0).T
     return replace(
         result, pf=failed[-1], pf_interval=(low[-1], high[-1]), details=result.details | details
     )

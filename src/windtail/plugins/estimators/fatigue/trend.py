@@ -41,13 +41,15 @@ def along_trend(
 ) -> tuple[Array, Array]:
     """The runs' scaled weights, and the trend at each."""
     inputs, by, edges, used = context.inputs, shared.by, shared.edges, shared.bins >= 0
-    model, level = context.true_model, np.ones(len(runs))
+    model, no_trend = context.true_model, np.ones(len(runs))
     known = inputs.ancestry(model.takes) if model else inputs.variables
     names = [name for name in known if name in runs.columns]
     if by is None or edges is None or runs.weights is not None:
-        return shared.weights, level
+        return shared.weights, no_trend
     values, masses = _population(context, names)
-    bins, grid, weights = bin_of(values[by], edges), grid_of(runs.columns[by][used]), shared.weights
+    bins = bin_of(values[by], edges)
+    grid = grid_of(runs.columns[by][used])
+    weights = shared.weights
     if context.plain_data:
         weights = _by_cell(context, runs, shared, [n for n in names if n != by], values, masses)
     if grid is not None:
@@ -56,9 +58,10 @@ def along_trend(
         values[by] = grid[_nearest(grid, values[by])]
     if (grid is not None and names == [by]) or used.sum() < _RUNS_AN_INPUT * len(names):
         _check_varied(context, runs, names, by, None)
-        return weights, level
+        return weights, no_trend
     X, sites = stack(runs.columns, names), stack(values, names)
-    smoother, logs = Smoother(X[used]), np.log(np.maximum(damage[used], np.exp(-HARMLESS)))
+    smoother = Smoother(X[used])
+    logs = np.log(np.maximum(damage[used], np.exp(-HARMLESS)))
     errors = np.full(len(logs), _SCATTER)
     coefficients = ridge(smoother(X[used])[1], logs, errors, smoother.priors(0.0)[1])
     own, everywhere = (
@@ -81,7 +84,9 @@ def _by_cell(
     assert shared.by is not None and shared.edges is not None
     weights, bins = shared.weights.copy(), bin_of(values[shared.by], shared.edges)
     chosen = [name for name in further if not _was_drawn(context, runs, name)]
-    for k in np.intersect1d(shared.bins, bins[bins >= 0]) if chosen else ():
+    if not chosen:
+        return weights
+    for k in np.intersect1d(shared.bins, bins[bins >= 0]):
         own, there = shared.bins == k, bins == k
         X, points = stack(runs.columns, chosen)[own], stack(values, chosen)[there]
         near = nearest_weights(X, points, masses[there]) + _LEAST_WEIGHT * masses[there].sum()
@@ -123,9 +128,9 @@ def _check_grid(
     (x, weights, damage), (values, masses) = runs, points
     if len(grid) < 2:
         return
-    sums, totals = (
-        np.bincount(_nearest(grid, x), w, len(grid)) for w in (weights * damage, weights)
-    )
+    setting = _nearest(grid, x)
+    sums = np.bincount(setting, weights * damage, len(grid))
+    totals = np.bincount(setting, weights, len(grid))
     logs = np.log(np.maximum(sums / totals, np.exp(-HARMLESS)))
     curve, inside = PchipInterpolator(grid, logs), np.clip(values, grid[0], grid[-1])
     between = np.minimum(curve(inside) + curve(inside, 1) * (values - inside), HARMLESS)
@@ -158,9 +163,10 @@ def _check_varied(
     context: Context, runs: Runs, names: list[str], by: str, damage: tuple[Values, Array] | None
 ) -> None:
     """`damage` holds points that stand for the inputs, and the trend's damage at each."""
-    inputs = context.inputs
-    for name in (name for name in names if name != by and context.plain_data):
-        variable, scores = inputs.variables[name], _scores(context, runs, name)
+    if not context.plain_data:
+        return
+    for name in (name for name in names if name != by):
+        variable, scores = context.inputs.variables[name], _scores(context, runs, name)
         if damage is None or np.ptp(scores) < _LEAST_VARIED:
             finding = f"The runs are too few, or vary {name} too little, to show its effect"
         else:

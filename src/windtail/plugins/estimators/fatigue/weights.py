@@ -48,14 +48,16 @@ def weighting(
             )
         return Weighting(own / own.sum(), np.where(own > 0, 0, -1))
     axis, x = Axis(context, by), runs.columns[by]
-    placed = finished.edges if finished.by == by else None
-    bounds = (
-        np.array(edges) if edges else _edges_for(context, axis, x) if placed is None else placed
-    )
+    if edges:
+        bounds = np.array(edges)
+    elif finished.by == by and finished.edges is not None:
+        bounds = finished.edges
+    else:
+        bounds = _edges_for(context, axis, x)
     bins = locate(context, axis, bounds, x) if context.plain_data else bin_of(x, bounds)
     bins[own == 0] = -1
-    outside, *inside, above = axis.probabilities(bounds)
-    _check_covered(context, axis.name, bounds, np.array(inside), bins, outside + above, bool(edges))
+    below, *inside, above = axis.probabilities(bounds)
+    _check_covered(context, axis.name, bounds, np.array(inside), bins, below + above, bool(edges))
     totals = np.bincount(bins + 1, own, len(bounds))[1:]
     scales = np.append(np.divide(inside, totals, out=np.zeros(len(totals)), where=totals > 0), 0.0)
     weights = own * scales[bins]
@@ -67,7 +69,8 @@ def _edges_for(context: Context, axis: Axis, x: Array) -> Array:
     if len(axis.jumps):
         return axis.edges_for_model(None)
     low, high = axis.support()
-    if not len(x := x[(low <= x) & (x <= high)]) or not np.ptp(x):
+    x = x[(low <= x) & (x <= high)]
+    if not len(x) or not np.ptp(x):
         raise StudyError(
             f"the data's {axis.name} has fewer than two values within the range of its "
             "distribution in [inputs]. Check its units, or give edges"
@@ -77,8 +80,10 @@ def _edges_for(context: Context, axis: Axis, x: Array) -> Array:
         reach = np.ptp(x) / (len(edges) - 1) / 2
         # Runs that were drawn from the distribution stand for its thin tails too.
         drawn = kolmogorov_test(ndtr(axis.scores(x)), np.ones(len(x)))[1] > MISMATCH
-        edges[0] = low if drawn or edges[0] - reach <= low else edges[0]
-        edges[-1] = high if drawn or edges[-1] + reach >= high else edges[-1]
+        if drawn or edges[0] - reach <= low:
+            edges[0] = low
+        if drawn or edges[-1] + reach >= high:
+            edges[-1] = high
     elif (gaps := np.diff(grid)).max() > max(_GAP * np.median(gaps), _GAP_SHARE * np.ptp(grid)):
         context.warn(
             "range-not-covered",

@@ -82,7 +82,8 @@ class FirstPassage:
             return Result(details=details)
         points = [(np.array(point["alpha"]), point["beta"]) for point in details["design_points"]]
         n = self.samples or _default_samples(_steps(context))
-        margins, one_plane = Margins(context, lambda runs: None), context.replace(cautions=[])
+        one_plane = context.replace(cautions=[])  # Its doubts count only if there is no correction.
+        margins = Margins(context, lambda runs: None)
         margins.tolerate()  # The runs from here on go where a model may not be valid.
         crossing, evidence = self._linearise(one_plane, margins, *points[0], n)
         corrected = None

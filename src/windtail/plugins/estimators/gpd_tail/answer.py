@@ -166,11 +166,8 @@ class Inquiry:
         if isinstance(sample, RecordSample):
             observed, gap, events = sample.observed, sample.gap, float(peaks.weights.sum())
         elif self.context.plain_data and block is not None:
-            observed, gap, events = (
-                len(sample.values) * block,
-                None,
-                peaks.rate * len(sample.values),
-            )
+            observed, gap = len(sample.values) * block, None
+            events = peaks.rate * len(sample.values)
         else:
             return {}
         return {
@@ -198,9 +195,8 @@ class Inquiry:
             rates = np.geomspace(top.rate, rarest, _CURVE_POINTS)[1:]
             rates = np.union1d(rates, [self.rate] if self.rate < top.rate else [])[::-1]
             levels, chances = gpd.return_levels(fits, rates), self.sample.probability(rates)
-        below = (seen["level"] < min(top.threshold, levels[0])) & (
-            seen["probability"] >= chances[0]
-        )
+        below = seen["level"] < min(top.threshold, levels[0])
+        below &= seen["probability"] >= chances[0]
         levels, first = np.unique(np.append(seen["level"][below], levels), return_index=True)
         chances = np.minimum.accumulate(np.append(seen["probability"][below], chances))[first]
         levels, chances = as_curve(levels, chances).values()

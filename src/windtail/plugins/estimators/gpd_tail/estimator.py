@@ -89,7 +89,8 @@ class GpdTail:
             self._check_plain(n)
 
     def run(self, context: Context) -> Result:
-        sample = self._sample(context, sides := self._sides(context))
+        sides = self._sides(context)
+        sample = self._sample(context, sides)
         inquiry = Inquiry(context, sample, sides)
         error = StudyError if context.plain_data else RunError
         if not len(sample.descending) or sample.descending[0] == sample.descending[-1]:
@@ -182,9 +183,9 @@ class GpdTail:
             return Sample(values, weights, groups)
         record = Record(context, time, time_scale(context.plain_data, self.time_unit))
         observed, block = record.observed_time(), question.block
-        gap = (
-            (self.gap or min(_STORM_GAP, observed / _GAPS_IN_A_RECORD)) if self.declusters else None
-        )
+        gap = None
+        if self.declusters:
+            gap = self.gap or min(_STORM_GAP, observed / _GAPS_IN_A_RECORD)
         # A block holds nearer two rows than one.
         poisson = block is not None and len(record.time) > 1.5 * observed / block
         if question.kind == "return-period":  # Rates are those of a calendar year.

@@ -9,10 +9,7 @@ from windtail.core.question.margins import Margins
 from windtail.core.question.severity import StudySeverity
 from windtail.numerics.reliability.design_points.inverse import first_order_level
 from windtail.numerics.reliability.design_points.search import find_design_points
-from windtail.numerics.reliability.importance import (
-    PILOT_SHARE,
-    Start,
-)
+from windtail.numerics.reliability.importance import PILOT_SHARE, Start
 from windtail.numerics.reliability.modes import rough_design_points
 from windtail.numerics.reliability.subset import pilot_size, subset_simulation
 from windtail.numerics.reliability.weighted import Goal

@@ -23,10 +23,7 @@ from windtail.core.results.rare_events import (
 )
 from windtail.core.results.result import Result
 from windtail.numerics.reliability.about_points import is_scarce, sample_about
-from windtail.numerics.reliability.importance import (
-    importance_sampling,
-    sample_from,
-)
+from windtail.numerics.reliability.importance import importance_sampling, sample_from
 from windtail.numerics.reliability.mixture import Mixture
 from windtail.numerics.reliability.weighted import Goal, Weighted
 from windtail.plugins.estimators.importance.design_points import at_design_points, rough_centres

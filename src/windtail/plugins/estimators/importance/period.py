@@ -6,10 +6,7 @@ import numpy as np
 
 from windtail.core.question.period import PeriodStudy
 from windtail.core.results.answers import answer_to, ends_of
-from windtail.core.results.rare_events import (
-    IMPOSSIBLE_SHARE,
-    judge_pf,
-)
+from windtail.core.results.rare_events import IMPOSSIBLE_SHARE, judge_pf
 from windtail.core.results.result import Result
 from windtail.numerics.reliability.period import Period
 

@@ -1,7 +1,7 @@
 """Counting failures, or ranking responses, over a stream of points."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -98,7 +98,7 @@ class MonteCarlo:
                 seen, batches = seen + len(observed.response), batches + 1
                 fair = observed.groups is None or batches >= _GROUPS_TO_STOP
                 if self.precision is not None and fair and seen >= look_at:
-                    look_at = 1.2 * seen
+                    look_at = 1.2 * seen  # A look takes time, so they come ever more seldom.
                     if tally.precision() <= self.precision:
                         break
         if self.precision is not None and tally.precision() > self.precision:
@@ -132,9 +132,9 @@ class _Failures:
 
     def result(self, context: Context) -> Result:
         tally = self.possible
-        details = {"samples": tally.n, "failures": self.certain.events}
+        details: dict[str, Any] = {"samples": tally.n, "failures": self.certain.events}
         if tally.events > self.certain.events:
-            details["pf_bounds"] = [self.certain.value, tally.value]  # type: ignore[assignment]
+            details["pf_bounds"] = [self.certain.value, tally.value]
         if tally.events == 0:
             warn_no_failures(context, tally.n, "raise samples, or use an estimator for rare events")
         elif tally.value == 1:
@@ -170,10 +170,8 @@ class _Levels:
     def precision(self) -> float:
         level = self.upper.level()
         low = self.lower.level().low if self.lower else level.low
-        if (
-            level.exceedances.effective_events < _EVENTS_TO_STOP
-            or not 0 < abs(level.value) < np.inf
-        ):
+        few = level.exceedances.effective_events < _EVENTS_TO_STOP
+        if few or not 0 < abs(level.value) < np.inf:
             return np.inf
         return max(level.value - low, level.high - level.value) / abs(level.value)
 

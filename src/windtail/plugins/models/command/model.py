@@ -153,7 +153,8 @@ class Command:
                 if status != 0:
                     ending = _ending(status, self.timeout)
                     raise RunError(f"{call.shown} {ending}{printed(folder / LOG, start)}")
-                written |= (own := self._stale.written(folder, snapshot))
+                own = self._stale.written(folder, snapshot)
+                written |= own
                 with _explained(folder / LOG):
                     self._stale.check_command(position, own)
         with _explained(folder / LOG):

@@ -94,7 +94,8 @@ class Call:
         if script is None or script.startswith("-"):
             return
         path = Path(script)
-        if path.exists() if path.is_absolute() else path.as_posix() in template.files:
+        found = path.exists() if path.is_absolute() else path.as_posix() in template.files
+        if found:
             return
         if not path.is_absolute() and (self.study / path).is_file():
             raise StudyError(f'{script} is not in the template; write "{STUDY}/{script}"')

@@ -56,7 +56,10 @@ def _watch(variable: str) -> None:
     leaders: set[int] = set()
     with suppress(OSError):
         for line in sys.stdin:
-            (leaders.add if line[0] == "+" else leaders.discard)(int(line[1:]))
+            if line[0] == "+":
+                leaders.add(int(line[1:]))
+            else:
+                leaders.discard(int(line[1:]))
     end_trees(leaders, variable, "run")
     time.sleep(5 * _PAUSE)  # A command may have been just about to start.
     end_trees((), variable, "run")

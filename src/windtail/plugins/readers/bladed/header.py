@@ -44,7 +44,8 @@ class Section:
             raise StudyError(f"it is cut short, damaged or not a Bladed header: it has no {key}")
         words: list[str] = []
         for line in self.entries[key][occurrence]:
-            words += line if len(words) < count else []
+            if len(words) < count:
+                words += line
         if len(words) != count:
             raise StudyError(f"it is damaged: {key} has {len(words):,} values, not {count:,}")
         return words

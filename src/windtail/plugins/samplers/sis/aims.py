@@ -74,7 +74,10 @@ class Aim:
         """The least shift, of either sign, that is `enough`, by doubling steps and bisection."""
         low, high, step, trial = -np.inf, np.inf, 0.125, self.shift
         for _ in range(_MOST_STEPS):
-            low, high = (low, trial) if enough(replace(self, shift=trial)) else (trial, high)
+            if enough(replace(self, shift=trial)):
+                high = trial
+            else:
+                low = trial
             if high - low < _TOLERANCE:
                 break
             step *= 2

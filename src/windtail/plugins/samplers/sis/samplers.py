@@ -195,7 +195,7 @@ class _Sis(ABC):
         ratios = mixture(grid.masses, np.sqrt(squares), shares, self.defensive)
         density = CellDensity(grid, ratios, space.axes, context.inputs.dimension)
         _warn_if_ruled_out(context, density, max(runs * self.repetitions, _FEW_RUNS))
-        table |= {"largest_weight": 1 / ratios.min()}
+        table["largest_weight"] = 1 / ratios.min()
         context.note("sampler", table)
         context.note("sampling_density", space.histograms(density))
         return Plan(density, aims, shares / np.maximum(s @ nodes.masses, 1e-100) ** 2)
@@ -271,7 +271,9 @@ def _check_outputs(context: Context, load: Expression) -> None:
 def _listed(name: str, value: Any) -> list[Any]:
     if isinstance(value, list) and not value:
         raise StudyError(f"{name} is an empty list; leave it out for the default")
-    return [] if value is None else value if isinstance(value, list) else [value]
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
 
 
 def _parts(total: int, count: int) -> list[int]:

@@ -58,7 +58,8 @@ def from_table(
     """The chosen columns on the grid of the `time` column, or else one `step` apart."""
     _require_rows(len(next(iter(table.columns.values()))))
     dated = [header for header, cells in table.columns.items() if cells.dtype.kind == "M"]
-    time = dated[0] if time is None and len(dated) == 1 else time
+    if time is None and len(dated) == 1:
+        time = dated[0]
     if time is None and (step is None or time_unit is not None):
         raise StudyError(
             'name its column of times, as in time = "t". If it has none and no row is missing, '
