@@ -59,7 +59,14 @@ def test_runs_in_hand_are_used_and_only_the_budget_is_made():
     assert np.median(made) > 18 and result.level == pytest.approx(TRUTH, rel=0.08)
 
 
-def test_their_weights_are_refused_before_any_run():
+def test_a_union_of_very_rare_failures_is_their_sum():
+    question = {"failure": "y > 40 or y > 41"}
+    result = wt.run({"inputs": {"u": WIND}, "data": IN_HAND, "question": question})
+    each = [member["pf"] for member in result.details["members"].values()]
+    assert 0 < sum(each) < 1e-16 and result.pf == pytest.approx(sum(each), rel=1e-9, abs=0)
+
+
+def test_weights_of_series_in_hand_are_refused_before_any_run():
     made, data = [], IN_HAND | {"table": IN_HAND["table"] | {"w": np.arange(33.0)}, "weight": "w"}
     with pytest.raises(wt.WindtailError, match="Remove `weight`"):
         wt.run(study(FATIGUE, counted(made), 30, data=data))

@@ -63,5 +63,7 @@ def _joined(system: System, each: list[Array]) -> Array:
         return parts[0]
     pf, low, high, least = np.transpose(parts)
     if system.series:
-        return np.array([1 - np.prod(1 - pf), low.max(), min(high.sum(), 1.0), least.max()])
+        with np.errstate(divide="ignore"):  # 1 - prod(1 - pf) would round a small pf to zero.
+            union = -np.expm1(np.log1p(-pf).sum()) + 0.0
+        return np.array([union, low.max(), min(high.sum(), 1.0), least.max()])
     return np.array([pf.min(), 0.0, high.min(), 0.0])
