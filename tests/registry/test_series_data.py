@@ -285,3 +285,12 @@ def test_series_in_memory_follow_their_own_table_through_a_join(folder, as_frame
     runs = wt.run(wt.Study({"data": data, "question": LARGEST}, folder)).runs()
     for wind, rows in ((4, a[:3]), (6, a[3:])):
         assert set(runs["largest(a)"][runs["wind"] == wind]) == set(rows.max(axis=1))
+
+
+def test_files_are_not_paired_with_another_table_by_row(folder):
+    def run(other):
+        return wt.run(wt.Study({"data": [{"series": "*.out"}, other], "question": LARGEST}, folder))
+
+    assert run({"file": "cases.csv"}).details["governing"]["bin"] == [5, 7]
+    with pytest.raises(wt.StudyError, match="table 2 needs a column `file`"):
+        run({"table": {"wind": [6, 6, 6, 4, 4, 4]}})

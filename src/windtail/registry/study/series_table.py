@@ -59,10 +59,13 @@ class SeriesTable:
         [self._position] = with_series
         """Which of the `sources` came with the series."""
         own = tables[self._position] = self._take_series(tables[self._position])
-        if not own.keys() & {"file", "table"}:
+        has_case_table = "file" in own or "table" in own
+        if not has_case_table:
             own["table"] = {"file": self.labels}
         self.aliases = self._take_aliases(own)
         self.sources = read_sources(tables, builder)
+        if self._files and not has_case_table:
+            self._require_file_names()
         if self._tables and len(self._tables) != len(self.sources[0]):
             raise StudyError(
                 f"there are {len(self._tables):,} series, but {self.sources[0].file} has "
@@ -113,6 +116,13 @@ class SeriesTable:
 
     def reader(self, file: PurePath) -> Reader:
         return self._builder.reader(file, self._reader_options, ("series", *_WINDOW, *HOST_KEYS))
+
+    def _require_file_names(self) -> None:
+        """Files are not paired with another table by row, since r10 is found before r2."""
+        others = [source for i, source in enumerate(self.sources) if i != self._position]
+        headers = {header.casefold() for source in others for header in source.table.columns}
+        if others and "file" not in headers:
+            raise StudyError(f"{others[0].file} needs a column `file` that names each run's file")
 
     def _file_column(self) -> Column:
         try:
