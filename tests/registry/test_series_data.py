@@ -292,5 +292,5 @@ def test_files_are_not_paired_with_another_table_by_row(folder):
         return wt.run(wt.Study({"data": [{"series": "*.out"}, other], "question": LARGEST}, folder))
 
     assert run({"file": "cases.csv"}).details["governing"]["bin"] == [5, 7]
-    with pytest.raises(wt.StudyError, match="table 2 needs a column `file`"):
+    with pytest.raises(wt.WindtailError, match="table 2 needs a column `file`"):
         run({"table": {"wind": [6, 6, 6, 4, 4, 4]}})
