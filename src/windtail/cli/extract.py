@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from windtail.cli.text import printable
-from windtail.core.data.channels import find, read_table, series, statistic
+from windtail.core.data.channels import find, read_table, series, statistic, time_unit
 from windtail.core.data.file_names import one_for_each_run
 from windtail.core.data.lengths import Extent, digest, extent, have_a_usual_length
 from windtail.core.errors import StudyError, at, listed
@@ -44,12 +44,15 @@ def extract(
     first: dict[str, tuple[Path, str]] = {}
     extents: dict[Path, Extent] = {}
     alike: dict[int, dict[Path, None]] = {}
+    other_clocks: list[str] = []
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["file", *(as_text(f"{n}_{kind}") for n in names for kind in _STATISTICS)])
     for path in _paths(files):
         with at(str(path)):
             table = read_table(host.create("reader", host.reader_name(path)), path)
+            if (skip or until) and time_unit(table) not in (None, 1):
+                other_clocks.append(str(path))
             row: list[str | float] = [as_text(str(path))]
             read = []
             for name in names:
@@ -69,6 +72,11 @@ def extract(
                 extents[path] = own
         writer.writerow(row)
     _check_lengths(extents)
+    if other_clocks:
+        _warn(
+            "--skip and --until were taken on the files' own clock, which is not in seconds in "
+            f"{listed(other_clocks, _LISTED)}"
+        )
     for paths in (paths for paths in alike.values() if len(paths) > 1):
         _warn(
             f"these channels are the same, step by step, in {listed([*map(str, paths)], _LISTED)}. "

@@ -14,7 +14,7 @@ from windtail.core.results.result import Result
 SUFFIXES = (".csv", ".xlsx")
 _HEADER = (
     *("name", "level", "low", "high", "unit", "status"),
-    *("pf", "pf_low", "pf_high", "beta", "damage"),
+    *("pf", "pf_low", "pf_high", "beta", "damage", "calibrated"),
     *("question", "method", "runs", "governing_run", "governing_time", "warnings"),
 )
 _NOT_PLAIN = tuple("=+-@\t\r#!%")
@@ -65,7 +65,8 @@ def _row(name: str, result: Result) -> tuple[Any, ...]:
     return (
         *(name, result.level, *(result.level_interval or (None, None))),
         *(words.unit_of(result), result.status),
-        *(result.pf, *(result.pf_interval or (None, None)), result.beta, details.get("damage")),
+        *(result.pf, *(result.pf_interval or (None, None)), result.beta),
+        *(details.get("damage"), next((v for v, _ in words.calibrated(result).values()), None)),
         *(asked(result), words.method_of(result), words.runs_of(result)),
         *(run.get("file"), run.get("time")),
         " ".join(dict.fromkeys(warning["code"] for warning in result.warnings)),

@@ -270,7 +270,7 @@ class Evaluator:
             if len(rows) == 1:
                 where = f"for the run with {show_run(arguments, rows[0]) or 'no inputs'}"
             if self.model.vectorized and (len(rows) > 1 or "array" in outcome.reason):
-                where += ". If it handles one run at a time, set vectorized = false"
+                where += ". If it handles one run at a time, set vectorized = false in [model]"
             self.fail(len(rows), f"{self.label} {outcome.reason} {where}", outcome.error)
         elif faulty := [name for name in self._wanted if not np.isfinite(outputs[name]).all()]:
             finite = np.isfinite(np.column_stack([outputs[name] for name in faulty]))

@@ -179,7 +179,7 @@ class Model:
             column = column[:, 0]
         if column.ndim not in (1, 2) or len(column) != n or not column.size:
             wanted = f"one row for each of the {n} runs, ({n},)" if self.vectorized else "a number"
-            advice = ". If it handles one run at a time, set vectorized = false"
+            advice = ". If it handles one run at a time, set vectorized = false in [model]"
             raise RunError(
                 f"the model's output {name!r} has shape {shape}, but must be {wanted}"
                 + (advice if self.vectorized else "")

@@ -11,10 +11,12 @@ def question_of(result: Result) -> Mapping[str, Any]:
 
 
 def asked(result: Result) -> str:
-    """The question that a result answers. A calibration names what it looks for."""
+    """The question that a result answers. A calibration or a rule of thumb is named too."""
     text, found = heading(question_of(result)), result.details.get("calibrated")
     if isinstance(found, dict) and (target := target_of(result)):
         return f"{text}: {', '.join(found)} for {target}"
+    if {"rule", "factor"} <= (details := result.details).keys():
+        return f"{text}, by the rule {details['rule']!r} times {details['factor']}"
     return text
 
 

@@ -149,7 +149,9 @@ class Names:
         if name in self.named:
             return
         taken = {"file", *(column.header for column in self.named.values())}
-        free = [header for header in _headers(self.sources) if header not in taken]
+        # A run's worst value, such as largest(flap), is no column that the user could have meant.
+        reductions = re.compile(r"(largest|smallest)\(")
+        free = [h for h in _headers(self.sources) if h not in taken and not reductions.match(h)]
         containing = (header for header in free if _fold(name) in _fold(header))
         near = nearest(name, free) or next(containing, free[0] if len(free) == 1 else None)
         if near:
@@ -158,9 +160,9 @@ class Names:
             hint = f"Unused columns: {', '.join(free[:_LISTED]) or 'none'}"
         raise StudyError(
             f"the random input {name!r} matches no column, and the question does not use it. "
-            f"{hint}. Name its column, as in columns = {{ {name} = {near or '...'!r} }}, work it "
-            "out under [channels], or remove the input. If it is only a parameter of another "
-            "input, set epistemic = true"
+            f"{hint}. Name its column in the table or case table, as in columns = {{ {name} = "
+            f"{near or '...'!r} }}, work it out under [channels], or remove the input. If it is "
+            "only a parameter of another input, set epistemic = true"
         )
 
     def special(self, key: str) -> Column | None:

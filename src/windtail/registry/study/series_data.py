@@ -8,7 +8,8 @@ import numpy as np
 
 from windtail.core.data.runs import Runs
 from windtail.core.data.series import review
-from windtail.core.errors import StudyError, listed
+from windtail.core.data.series.reducer import Reducer
+from windtail.core.errors import StudyError, listed, nearest
 from windtail.core.inputs.joint import Inputs
 from windtail.core.protocols import Array, Closing, Progress, Table, Values, has
 from windtail.core.question.question import Question
@@ -134,7 +135,7 @@ class Data:
         faults = faults_among(reads)
         ended_early = len(reads) < len(labels)
         if ended_early or len(faults) == len(labels):
-            raise StudyError(describe_faults(faults, labels))
+            raise StudyError(describe_faults(faults, labels) + _misspelt(self._reducer, faults))
         if faults and stop:
             raise StudyError(
                 f"{describe_faults(faults, labels)}. Mend each such run, leave it out with "
@@ -206,6 +207,15 @@ def _needing_columns(inputs: Inputs, question: Question, needs: Collection[str])
     lasting = {n for n, v in variables.items() if n in parents and (v.lasting or v.epistemic)}
     excused = {*inputs.ancestry(question.names), *lasting, *needs}
     return [name for name in variables if name not in excused]
+
+
+def _misspelt(reducer: Reducer, faults: Mapping[int, str]) -> str:
+    """A hint, where a question names what the files lack and `[channels]` nearly has."""
+    channels, fault = reducer.formulas.channels, next(iter(faults.values()))
+    for name in (name for quantity in reducer.quantities.values() for name in quantity.leaves):
+        if name not in channels and repr(name) in fault and (near := nearest(name, channels)):
+            return f". Under [channels] there is {near!r}"
+    return ""
 
 
 def _names(sources: Sequence[Source], wanted: Collection[str]) -> Names:

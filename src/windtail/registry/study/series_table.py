@@ -61,6 +61,8 @@ class SeriesTable:
         own = tables[self._position] = self._take_series(tables[self._position])
         has_case_table = "file" in own or "table" in own
         if not has_case_table:
+            if len(tables) == 1 and own.get("columns"):
+                raise StudyError('columns needs a case table: give it, as file = "cases.csv"')
             own["table"] = {"file": self.labels}
         self.aliases = self._take_aliases(own)
         self.sources = read_sources(tables, builder)

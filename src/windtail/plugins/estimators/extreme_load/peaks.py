@@ -110,9 +110,9 @@ def check_peaks(context: Context, fit: PeakFit, runs: int, text: str) -> None:
     if (worth := runs / fit.posterior.across) < runs:
         context.warn(
             SHARED_SEEDS,
-            f"The {runs:,} runs have their peaks at the same times, as with shared seeds, and say "
-            f"as much as about {worth:,.0f} independent ones. The interval allows for that. In "
-            "further runs, give each a seed of its own.",
+            f"The {runs:,} runs have their peaks at the same times, as with shared seeds or a "
+            f"start-up left in, and say as much as about {worth:,.0f} independent ones. The "
+            "interval allows for that. Set `skip`, and give further runs seeds of their own.",
             doubtful=worth < _FEWEST_INDEPENDENT,
         )
 

@@ -14,6 +14,7 @@ from windtail.core.results.cautions import warn_all_failures, warn_of_a_cusp
 from windtail.numerics.extremes.conditional.load_fit import LoadFit
 from windtail.numerics.extremes.long_term.answer import BEYOND_REACH, Answer
 from windtail.numerics.extremes.long_term.integral import Fit
+from windtail.numerics.stats.bins import edges_about, grid_of
 from windtail.numerics.stats.intervals import TAIL
 from windtail.plugins.estimators.extreme_load.rounds import Loads
 
@@ -120,7 +121,7 @@ def check_answer(context: Context, found: Answer, fit: Fit, loads: Loads, text: 
         context.warn(
             "wide-interval",
             f"{len(loads.y):,} runs leave the tail of {text} open, so read the interval, not the "
-            f"value. {more}.",
+            f"value: only its cautious end is safe to use. {more}.",
         )
 
 
@@ -144,7 +145,7 @@ def densities(
     for j, name in enumerate(names):
         runs, sites = loads.X[:, j], found.sites[:, j]
         needed = np.quantile(sites, [0.1, 0.9], weights=found.shares, method="inverted_cdf")
-        edges = np.histogram_bin_edges(np.append(runs, needed), _BINS)
+        edges = _edges(runs, needed)
         tables[name] = {
             "edges": edges,
             "runs": np.histogram(runs, edges)[0] / len(runs),
@@ -166,10 +167,20 @@ def densities(
     return tables
 
 
+def _edges(runs: Array, needed: Array) -> Array:
+    """Runs on a grid get a bin for each setting, since even bins would show false gaps."""
+    if (grid := grid_of(runs)) is not None and len(grid) > 1:
+        edges = edges_about(runs)
+        if edges[0] <= needed[0] and needed[1] <= edges[-1]:
+            return edges
+    return np.histogram_bin_edges(np.append(runs, needed), _BINS)
+
+
 def _for_a_width(context: Context, found: Answer, runs: int) -> str:
     wanted = runs_for_widths(found, runs) if context.question.probability is not None else {}
-    counts = (f"about {more:,} more for {width}" for width, more in wanted.items())
-    return f" To narrow the interval, add {', or '.join(counts)} of the level." if wanted else ""
+    counts = (f"{width} with about {more:,} more" for width, more in wanted.items())
+    text = f" The interval's width, as a share of the level, would be {', and '.join(counts)}."
+    return text if wanted else ""
 
 
 def runs_for_widths(found: Answer, runs: int) -> dict[str, int]:
