@@ -98,3 +98,9 @@ def test_a_short_run_is_refused_or_named(capsys):
 def test_runs_with_the_same_record_are_named(capsys):
     extract([write(f"{i}.out", range(i // 2, 12 + i // 2)) for i in range(3)], ["Flap"])
     assert "step by step, in 0.out, 1.out. If" in capsys.readouterr().err
+
+
+def test_a_clock_that_is_not_in_seconds_is_told_of(capsys):
+    Path("ms.csv").write_text("Time (ms),a\n0,9\n10,1\n20,2\n")
+    extract(["ms.csv"], ["a"], skip=10)
+    assert "not in seconds in ms.csv" in capsys.readouterr().err

@@ -294,3 +294,11 @@ def test_files_are_not_paired_with_another_table_by_row(folder):
     assert run({"file": "cases.csv"}).details["governing"]["bin"] == [5, 7]
     with pytest.raises(wt.WindtailError, match="table 2 needs a column `file`"):
         run({"table": {"wind": [6, 6, 6, 4, 4, 4]}})
+
+
+def test_a_misspelt_channel_and_a_forgotten_case_table_are_named(folder):
+    with pytest.raises(wt.WindtailError, match=r"Under \[channels\] there is 'flap'"):
+        ask(folder, LARGEST | {"response": "falp"}, channels={"flap": "a"})
+    data = {"series": "*.out", "columns": {"u": "wind"}}
+    with pytest.raises(wt.WindtailError, match="needs a case table"):
+        wt.run(wt.Study({"data": data, "question": LARGEST}, folder))

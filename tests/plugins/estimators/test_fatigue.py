@@ -236,3 +236,23 @@ def test_a_coarse_grid_is_doubted_and_an_uncertain_mean_wind_refused(codes):
     mean = {"dist": "normal", "mean": 10, "std": 0.5, "lasting": True}
     with pytest.raises(wt.WindtailError, match="u depends on m"):
         level(GRID, {"m": mean, "u": RUNNING | {"mean": "m"}})
+
+
+def test_runs_in_hand_that_share_seeds_widen_the_interval_beside_a_model():
+    def load(u, seed):
+        factors = [np.exp(0.1 * np.random.default_rng(s).standard_normal()) for s in seed]
+        return waves(u * factors)
+
+    def run(seed):
+        u = np.repeat(GRID, 6)
+        study = {
+            "inputs": {"u": RUNNING},
+            "data": {"table": {"y": load(u, seed), "u": u, "seed": seed}, "step": 1},
+            "model": {"use": "python", "function": load, "step": 1},
+            "question": {"fatigue": "y", "slope": 4, "estimator": {"use": "fatigue", "budget": 4}},
+        }
+        return wt.run(study)
+
+    shared, own = run(np.arange(66) % 6), run(np.arange(66))
+    assert "shared-seeds" in shared.interval_covers and "shared-seeds" not in own.interval_covers
+    assert np.ptp(shared.level_interval) > 1.5 * np.ptp(own.level_interval)

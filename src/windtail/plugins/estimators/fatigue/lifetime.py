@@ -100,10 +100,14 @@ def _largest(context: Context, runs: Runs, logs: Array) -> float:
 
 
 def _design_effect(context: Context, runs: Runs, damage: Array) -> float:
-    """How many runs of the data it takes to say as much as one with a seed of its own."""
-    if context.plain_data is None:
+    """How many runs it takes to say as much as one with a seed of its own.
+
+    Only those of `[data]` can share seeds. Beside a model's runs, they come first.
+    """
+    if (data := context.plain_data or context.campaign.in_hand) is None:
         return 1.0
-    inputs = {name: runs.columns[name] for name in context.inputs.variables if name in runs.columns}
-    log_damage = np.log(np.maximum(damage, np.exp(-2 * HARMLESS)))
-    logs = replace(runs, columns=inputs | {"ln damage": log_damage})
-    return with_dependence(logs, inputs, ["ln damage"], context.cautions).design_effect
+    inputs = {name: data.columns[name] for name in context.inputs.variables if name in data.columns}
+    log_damage = np.log(np.maximum(damage[: len(data)], np.exp(-2 * HARMLESS)))
+    logs = replace(data, columns=inputs | {"ln damage": log_damage})
+    effect = with_dependence(logs, inputs, ["ln damage"], context.cautions).design_effect
+    return 1 + (effect - 1) * len(data) / len(runs)
