@@ -302,3 +302,30 @@ def test_a_misspelt_channel_and_a_forgotten_case_table_are_named(folder):
     data = {"series": "*.out", "columns": {"u": "wind"}}
     with pytest.raises(wt.WindtailError, match="needs a case table"):
         wt.run(wt.Study({"data": data, "question": LARGEST}, folder))
+
+
+def grid_study(u, listed=None):
+    y = u[:, None] + np.random.default_rng(0).standard_normal((len(u), 200))
+    return {
+        "inputs": {"u": {"dist": "rayleigh", "mean": 10}},
+        "data": {"table": {"u": u if listed is None else listed, "y": y}, "step": 1},
+        "question": {"response": "y", "estimator": "characteristic"},
+    }
+
+
+def test_a_run_at_the_wrong_wind_is_named():
+    u = np.repeat(np.arange(4.0, 25, 2), 6)
+    assert wt.run(grid_study(u)).status == "ok"
+    [warning] = wt.run(grid_study(u, np.where(np.arange(66) == 30, 4, u))).warnings
+    assert warning["code"] == "outlying-run" and "row 31" in warning["message"]
+
+
+@pytest.mark.parametrize("winds", [[4, 6, 8, 16, 18, 20, 22, 24], [1, 2, 3, 4, 5, 6]])
+def test_a_rule_of_thumb_is_doubted_where_winds_were_not_run(winds):
+    result = wt.run(grid_study(np.repeat(winds, 3) * 1.0))
+    assert (result.status, result.warnings[0]["code"]) == ("doubtful", "range-not-covered")
+
+
+def test_a_skip_that_leaves_little_is_told_of(folder):
+    [warning] = ask(folder, data={"skip": 80}).warnings
+    assert "only 19.5 s" in warning["message"]

@@ -78,7 +78,9 @@ class Job:
             found = pipelines(self.study, self.registry, progress, may_run=False)
         parts = []
         for pipeline in found.values():
-            parts.append(printable(heading(pipeline.tables["question"])))
+            question = pipeline.tables["question"]
+            named = f"{question['name']}: " if "name" in question else ""
+            parts.append(printable(named + heading(question)))
             parts.append(columns(list(_facts(pipeline))))
         if self.study.to_dict().keys() & {"compare", "surrogate"}:
             compared = variants(self.study, self.registry, may_run=False)

@@ -20,6 +20,9 @@ _ROWS_A_BIN, _MOST_SETTINGS = 30, 60
 # Tuned by judgement: the input passes the bins of equal width this many times more rarely than the
 # answer's probability, which for a failure is taken to be the second number.
 _RARER, _SMALL_PF = 100, 1e-7
+# Tuned by judgement: a gap between settings is a missing one if it is so many times the usual gap,
+# and also this share of their range.
+_GAP, _GAP_SHARE = 1.75, 0.125
 
 
 class Axis:
@@ -182,6 +185,18 @@ def root_inputs(context: Context) -> list[str]:
     known = data.columns if data else inputs.ancestry(model.takes if model else ())
     suited = (name for name, v in inputs.variables.items() if not v.is_field and name in known)
     return [name for name in suited if inputs.ancestry([name]) == (name,)]
+
+
+def warn_of_a_gap(context: Context, name: str, grid: Array) -> None:
+    """Where the settings that were run, in order, lack one."""
+    gaps = np.diff(grid)
+    if len(gaps) and gaps.max() > max(_GAP * np.median(gaps), _GAP_SHARE * np.ptp(grid)):
+        context.warn(
+            "range-not-covered",
+            f"There is no run between {name} = {grid[gaps.argmax()]:g} and "
+            f"{grid[gaps.argmax() + 1]:g}, so those two stand for all of that range. Add runs "
+            "there, or give edges if that is meant.",
+        )
 
 
 def first_input(context: Context) -> str | None:

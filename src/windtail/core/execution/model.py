@@ -1,6 +1,7 @@
 """A callable as a model: what it takes, what it gives, and calling it in the agreed shapes."""
 
 import inspect
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Protocol
@@ -116,7 +117,9 @@ class Model:
         """Those of the study's inputs that the function is given."""
         for name in self._required:
             if name not in available:
-                raise StudyError(f"it needs an {unknown('input', name, available)}")
+                is_a_generator = re.search("rng|rand|seed", name, re.IGNORECASE)
+                advice = " A random model takes a parameter `seed`." if is_a_generator else ""
+                raise StudyError(f"it needs an {unknown('input', name, available)}{advice}")
         wanted = {*self._required, *self._optional}
         return tuple(name for name in available if self._takes_all or name in wanted)
 

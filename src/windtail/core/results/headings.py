@@ -16,7 +16,7 @@ def asked(result: Result) -> str:
     if isinstance(found, dict) and (target := target_of(result)):
         return f"{text}: {', '.join(found)} for {target}"
     if {"rule", "factor"} <= (details := result.details).keys():
-        return f"{text}, by the rule {details['rule']!r} times {details['factor']}"
+        return f"{text}: {details['factor']} x the {details['rule']} of the worst bin's extremes"
     return text
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from pydantic import Field
 
 from windtail.core.context import Context
-from windtail.core.data.axis import check_edges, first_input, root_inputs
+from windtail.core.data.axis import Axis, check_edges, first_input, root_inputs, warn_of_a_gap
 from windtail.core.data.series import describe
 from windtail.core.errors import StudyError, unknown
 from windtail.core.execution.campaign import Aim, Finished
 from windtail.core.protocols import Array, Takes
 from windtail.core.results.result import Result
-from windtail.numerics.stats.bins import bin_of, edges_about
+from windtail.numerics.stats.bins import bin_of, edges_about, grid_of
 from windtail.training.campaign import budget_for, shared_runs
 
 # Derived: each rule, from a bin's loads in descending order. The upper half of five is two.
@@ -28,6 +28,9 @@ _RULES: dict[str, Callable[[Array], float]] = {
 }
 # Tuned by judgement: the mean of fewer runs than this is hardly a mean.
 _FEWEST_RUNS = 3
+# Tuned by judgement: the input may be outside the runs this often. A turbine of wind class III is
+# below cut-in 12% of the time.
+_OUTSIDE = 0.2
 
 
 class Characteristic:
@@ -142,6 +145,8 @@ class Characteristic:
             edges = finished.edges
         else:
             edges = edges_about(x)
+            if by in root_inputs(context):
+                _check_covered(context, Axis(context, by), x, edges)
         index = np.full(len(counted), -1)
         index[counted] = bin_of(x, edges)
         if (outside := index[counted] < 0).all():
@@ -156,3 +161,16 @@ class Characteristic:
                 doubtful=False,
             )
         return edges, index
+
+
+def _check_covered(context: Context, axis: Axis, x: Array, edges: Array) -> None:
+    """The worst bin may be one that was not run."""
+    if (grid := grid_of(x)) is not None:
+        warn_of_a_gap(context, axis.name, grid)
+    if (outside := axis.probabilities(edges)[[0, -1]].sum()) > _OUTSIDE:
+        context.warn(
+            "range-not-covered",
+            f"The runs have {axis.name} from {x.min():g} to {x.max():g}, and it is beyond their "
+            f"bins {outside:.0%} of the time. Check its column and add runs, or give edges if that "
+            "is meant.",
+        )

@@ -138,7 +138,10 @@ class Reading:
 
         reduced = self.reducer.reduce(own, first_time, step, companions)
         length = step * (_row_count(table) - start - 1)
-        return Read(reduced, step, length, own.units, table.notes)
+        notes = list(table.notes)
+        if step * start > length:
+            notes.append(f"`skip` leaves out most of it, and only {length:g} s were used.")
+        return Read(reduced, step, length, own.units, notes)
 
 
 def _row_count(table: Table) -> int:

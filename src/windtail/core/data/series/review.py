@@ -19,6 +19,9 @@ _LEAST_SUM, _LEAST_EXCESS = 2.5, 0.75
 # Tuned by judgement: a run is frozen over the first share of its length, and moving under the
 # second. It is held against so many others.
 _FROZEN, _MOVING, _NEIGHBOURS = 0.25, 0.005, 2
+# Tuned by judgement: a run is misplaced if it lies so many of the series' standard deviations from
+# at least so many others, and so many times as far as they lie from each other.
+_APART_STDS, _FEWEST_FELLOWS, _APART_SPANS = 2.0, 4, 5.0
 # Practical: the most frozen runs that are looked into.
 _MOST_CHECKED = 2000
 
@@ -26,9 +29,11 @@ _MOST_CHECKED = 2000
 def faults(runs: Runs, name: str, text: str, inputs: Collection[str]) -> Iterator[Caution]:
     """Those of the series `name`, called `text`. The first of `inputs` tells neighbours."""
     traces, labels = runs.traces[name], runs.labels or ()
-    x = next((runs.columns[key] for key in inputs if key in runs.columns), np.zeros(len(runs)))
+    columns = [runs.columns[key] for key in inputs if key in runs.columns]
     yield from _copies(traces, labels, text)
-    yield from _frozen(traces, labels, text, x)
+    yield from _frozen(traces, labels, text, columns[0] if columns else np.zeros(len(runs)))
+    if columns:
+        yield from _misplaced(traces, labels, text, np.column_stack(columns))
     yield from _start_up(traces, labels, text)
 
 
@@ -63,6 +68,33 @@ def _frozen(
             f"{shorten(name)} stands still for much of {listed(dead)}, but not in the runs beside "
             "it. That looks like a dead sensor or a frozen simulation, and it was used. Leave it "
             "out with `where`."
+        )
+        yield Caution("outlying-run", message, True)
+
+
+def _misplaced(
+    traces: Sequence[Trace], labels: Sequence[str], name: str, X: Array
+) -> Iterator[Caution]:
+    """Runs whose level is far from that of all the other runs at the same inputs, X."""
+    levels = (
+        np.array([trace.highs.mean(dtype=float) + trace.lows.mean(dtype=float) for trace in traces])
+        / 2
+    )
+    stds = np.array([trace.std for trace in traces])
+    _, settings, counts = np.unique(X, axis=0, return_inverse=True, return_counts=True)
+    apart = []
+    for setting in np.flatnonzero(counts > _FEWEST_FELLOWS):
+        rows = np.flatnonzero(settings == setting)
+        run = rows[np.abs(levels[rows] - np.median(levels[rows])).argmax()]
+        fellows = rows[rows != run]
+        scatter = max(np.median(stds[fellows]), np.median(stds))
+        allowed = max(_APART_STDS * scatter, _APART_SPANS * np.ptp(levels[fellows]))
+        if abs(levels[run] - levels[fellows].mean()) > allowed:
+            apart.append(labels[run])
+    if apart:
+        message = (
+            f"{shorten(name)} lies at quite another level in {listed(apart)} than in the other "
+            "runs at the same inputs, and it was used. Check its row in the case table."
         )
         yield Caution("outlying-run", message, True)
 

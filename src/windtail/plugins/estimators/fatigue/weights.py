@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from windtail.core.context import Context
-from windtail.core.data.axis import Axis, locate
+from windtail.core.data.axis import Axis, locate, warn_of_a_gap
 from windtail.core.errors import StudyError
 from windtail.core.execution.campaign import Finished
 from windtail.core.protocols import Array
@@ -16,9 +16,6 @@ from windtail.numerics.stats.weights import kolmogorov_test
 
 # Tuned by judgement: the p-value below which the runs are taken not to be drawn from the input.
 MISMATCH = 0.01
-# Tuned by judgement: a gap between settings is a missing one if it is so many times the usual gap,
-# and also this share of their range.
-_GAP, _GAP_SHARE = 1.75, 0.125
 # Tuned by judgement: an input's probability outside the runs is harmless up to this.
 _OUTSIDE = 1e-3
 
@@ -84,13 +81,8 @@ def _edges_for(context: Context, axis: Axis, x: Array) -> Array:
             edges[0] = low
         if drawn or edges[-1] + reach >= high:
             edges[-1] = high
-    elif (gaps := np.diff(grid)).max() > max(_GAP * np.median(gaps), _GAP_SHARE * np.ptp(grid)):
-        context.warn(
-            "range-not-covered",
-            f"There is no run between {axis.name} = {grid[gaps.argmax()]:g} and "
-            f"{grid[gaps.argmax() + 1]:g}, so those two stand for all of that range. Add runs "
-            "there, or give edges if that is meant.",
-        )
+    else:
+        warn_of_a_gap(context, axis.name, grid)
     return np.clip(edges, low, high)
 
 
