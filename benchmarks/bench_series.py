@@ -65,10 +65,8 @@ def whole_folders():
     for files in size((1000, 10_000), (66, 132)):
         with tempfile.TemporaryDirectory() as name:
             make_folder(Path(name), files)
-            start, command = (
-                time.perf_counter(),
-                [sys.executable, "-m", "windtail", "run", "study.toml"],
-            )
+            command = [sys.executable, "-m", "windtail", "run", "study.toml"]
+            start = time.perf_counter()
             with subprocess.Popen(command, cwd=name, stdout=subprocess.DEVNULL) as child:
                 _, status, usage = os.wait4(child.pid, 0)
             assert status == 0
@@ -76,30 +74,40 @@ def whole_folders():
     table("Six 50-year loads and four fatigue loads, in one process", ["files", "s", "MB"], rows)
 
 
-def one_file(path, names):
-    """Extremes and rainflow cycles of the same channels. pCrunch also gives statistics of all."""
-    subjects = {s.name: s for s in (Subject(Expression(name), counted=True) for name in names)}
+def one_file(path, names, with_fatigue):
+    """The same channels' extremes, and perhaps cycles. pCrunch also gives statistics of all."""
+    subjects = {s.name: s for s in (Subject(Expression(n), counted=with_fatigue) for n in names)}
     reducer = Reducer(Formulas({}), {name: Expression(name) for name in subjects}, subjects)
-    reading, run = (
-        Reading(reducer, Window(), False),
-        Run("", (path, REGISTRY.create("reader", "outb"))),
-    )
+    reading = Reading(reducer, Window(), False)
+    run = Run("", (path, REGISTRY.create("reader", "outb")))
     assert not reading([run])[0].fault
-    fatigue = {name: pCrunch.FatigueParams(slope=4) for name in names}
+    # With no stress, pCrunch counts each channel once, and not again for its damage.
+    fatigue = {n: pCrunch.FatigueParams(slope=4, load2stress=0) for n in names if with_fatigue}
 
-    def theirs(**channels):
-        pCrunch.read(str(path), extreme_channels=names, **channels).process()
+    def theirs():
+        output = pCrunch.read(str(path))
+        output.ec, output.fc = names, fatigue  # `read` drops these as keywords.
+        output.process()
+        assert output.dels.keys() == fatigue.keys()
 
-    ours = best_time(lambda: reading([run]), 20)
-    both, extremes = best_time(lambda: theirs(fatigue_channels=fatigue), 5), best_time(theirs, 5)
-    read = best_time(lambda: pCrunch.read(str(path)), 5)
-    return [path.name, 1000 * ours, both / ours, extremes / ours, read / ours]
+    ours = best_time(lambda: reading([run]), 50)
+    return [1000 * ours, best_time(theirs, 50) / ours]
 
 
 if __name__ == "__main__":
     whole_folders()
     files = ("sim_nrel5mw_dlc11/ws12_s1.outb", "sim_openfast/Test1.outb")
     channels = (["RootMyb1", "OoPDefl1", "TwrBsMyt"], ["RootMyc1", "Fair1Ten", "TwrBsMyt"])
-    header = ["file", "ms", "times pCrunch's speed", "without its fatigue", "its reading alone"]
-    rows = [one_file(shared(f"data/{f}"), names) for f, names in zip(files, channels, strict=True)]
+    header = ["file", "with fatigue, ms", "times pCrunch's speed", "without, ms", "times pCrunch's"]
+    rows = [
+        [
+            file,
+            *(
+                x
+                for fatigue in (True, False)
+                for x in one_file(shared(f"data/{file}"), names, fatigue)
+            ),
+        ]
+        for file, names in zip(files, channels, strict=True)
+    ]
     table("Reading a file and reducing three channels", header, rows)

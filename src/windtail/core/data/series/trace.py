@@ -1,7 +1,9 @@
 """What is kept of one series of one run, so that thousands of runs fit in memory."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,7 +45,8 @@ class Trace:
 
 
 def trace_of(series: Array, start: float, step: float, companions: Mapping[str, float]) -> Trace:
-    above = series > series.mean()
+    centred = series - series.mean()
+    above = centred > 0
     differing = series[::-1] != series[-1]
     last_change = len(series) - int(differing.argmax()) if differing.any() else 0
     return Trace(
@@ -51,7 +54,7 @@ def trace_of(series: Array, start: float, step: float, companions: Mapping[str, 
         lows=_by_piece(np.minimum, series, _LOWS),
         start=start,
         duration=step * (len(series) - 1),
-        std=float(series.std()),
+        std=math.sqrt(centred @ centred / len(series)),
         upcrossings=int(np.count_nonzero(above[1:] > above[:-1])),
         frozen=(len(series) - 1 - last_change) / len(series),
         time=start + step * int(series.argmax()),
@@ -75,5 +78,10 @@ def kept_cycles(series: Array, with_means: bool) -> tuple["Cycles", float]:
 
 
 def _by_piece(extreme: np.ufunc, series: Array, pieces: int) -> Array:
-    pieces = min(pieces, len(series))
-    return extreme.reduceat(series, np.arange(pieces) * len(series) // pieces).astype(np.float32)
+    return extreme.reduceat(series, _starts(len(series), pieces)).astype(np.float32)
+
+
+@lru_cache  # A study's runs are all of one length.
+def _starts(length: int, pieces: int) -> Array:
+    pieces = min(pieces, length)
+    return np.arange(pieces) * length // pieces
