@@ -4,7 +4,8 @@ A sampled unit Gaussian process passes z upward between two steps with probabili
 2 T(z, sqrt((1 - r) / (1 + r))), where T is Owen's function and r the correlation of neighbours: the
 discrete form of Rice's formula. Crossings of a 50-year level are too rare to come in clumps.
 
-`for_tuning` gives the loads on which the methods' settings were chosen. `REPORTED` were not used.
+`for_tuning` gives the loads on which the methods' settings were chosen. Of those settings, only the
+peak fit's `_LAST_STEP` was chosen with the results on `REPORTED` in view.
 """
 
 from collections.abc import Callable
