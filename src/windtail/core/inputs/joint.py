@@ -87,9 +87,8 @@ class Inputs(Mapping[str, Any]):
     def to_normal(self, values: Mapping[str, Array]) -> Array:
         """The points that give these values; not finite where one lies outside its support."""
         n = len(next(iter(values.values())))
-        known = self.constant_columns(n) | {
-            k: np.asarray(v, dtype=float) for k, v in values.items()
-        }
+        known = self.constant_columns(n)
+        known |= {name: np.asarray(column, dtype=float) for name, column in values.items()}
         scores = np.empty((n, self.dimension), order="F")
         with np.errstate(all="ignore"):
             for name, variable in self.variables.items():

@@ -44,9 +44,8 @@ def _equivalent_loads(rows: Array, slope: float, cycles: float) -> Array:
         elif len(ranges):
             largest = ranges.max()  # In units of this, no power overflows.
             shares = ranges / largest
-            powers = (
-                shares ** int(slope) if slope % 1 == 0 else shares**slope
-            )  # The first is faster.
+            is_whole = slope % 1 == 0  # Such a power is faster.
+            powers = shares ** int(slope) if is_whole else shares**slope
             loads[row] = largest * ((counts * powers).sum() / cycles) ** (1 / slope)
     return loads
 

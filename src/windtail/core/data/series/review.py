@@ -76,10 +76,7 @@ def _misplaced(
     traces: Sequence[Trace], labels: Sequence[str], name: str, X: Array
 ) -> Iterator[Caution]:
     """Runs whose level is far from that of all the other runs at the same inputs, X."""
-    levels = (
-        np.array([trace.highs.mean(dtype=float) + trace.lows.mean(dtype=float) for trace in traces])
-        / 2
-    )
+    levels = np.array([(float(t.highs.mean()) + float(t.lows.mean())) / 2 for t in traces])
     stds = np.array([trace.std for trace in traces])
     _, settings, counts = np.unique(X, axis=0, return_inverse=True, return_counts=True)
     apart = []

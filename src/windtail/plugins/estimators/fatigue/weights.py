@@ -104,14 +104,14 @@ def _check_covered(
             "bins.",
         )
     if outside > _OUTSIDE:
-        twice = (
-            f" operating_fraction takes off more time besides, perhaps the same: truncate {name}."
-        )
+        twice = ""
+        if context.question.operating_fraction < 1:
+            twice = f" Truncate {name}, or operating_fraction may take that time off twice."
         context.warn(
             "range-not-covered",
             f"The runs cover {name} from {edges[0]:g} to {edges[-1]:g}. It is outside that "
             f"{outside:.2%} of the time, which was taken to do no damage. If the turbine stands "
             "still then, say so with edges, or with low, high and operating_fraction; if not, add "
-            f"runs.{twice if context.question.operating_fraction < 1 else ''}",
+            f"runs.{twice}",
             doubtful=not stated,
         )
