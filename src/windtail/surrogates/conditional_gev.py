@@ -15,7 +15,7 @@ from windtail.numerics.arrays import row_blocks
 from windtail.numerics.extremes.families.gev import Gev
 from windtail.numerics.extremes.reduced import from_reduced
 from windtail.numerics.stats.seeded import seeded_uniform
-from windtail.numerics.stats.weights import effective_size, kolmogorov_test
+from windtail.numerics.stats.weights import as_counts, kolmogorov_test
 from windtail.surrogates.arrays import Sample, Shapes, fitted, per_row
 from windtail.surrogates.base import BaseSurrogate
 
@@ -95,7 +95,7 @@ class ConditionalGEV(BaseSurrogate):
                 f"the response is constant, {y[0]:g} in every run, so there is no scatter to fit. "
                 "Check the output's name, and that the model uses its inputs and its seed"
             )
-        weights = weights * effective_size(weights) / weights.sum()
+        weights = as_counts(weights)
         choices = {"auto": (False, True), "constant": (False,), "varying": (True,)}[self.shape]
         trends = {varying: gev_trend(X, y, weights, varying) for varying in choices}
 

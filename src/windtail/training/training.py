@@ -15,7 +15,7 @@ from windtail.core.protocols import Array, Batch, Estimator, Surrogate, Values, 
 from windtail.core.results.result import Result, keeping
 from windtail.core.steering import Solving
 from windtail.core.trial import Trial
-from windtail.numerics.arrays import stack
+from windtail.numerics.arrays import finite_rows, stack
 from windtail.training import design, fitting
 from windtail.training.audit import Audit, warn_unchecked
 from windtail.training.fitted import FittedSurrogate
@@ -248,7 +248,7 @@ class Training:
             runs = replace(runs, weights=np.resize(weights, len(runs.X)))
         finite = np.ones(len(runs.X), dtype=bool)
         for output in (runs.y, *runs.extra.values()):
-            finite &= np.isfinite(output.reshape(len(output), -1)).all(axis=1)
+            finite &= finite_rows(output)
         if finite.sum() < self._fewest:
             raise RunError(f"only {finite.sum()} of {len(finite)} training runs succeeded")
         return runs if finite.all() else runs.rows(np.flatnonzero(finite))

@@ -72,16 +72,22 @@ class Axis:
         edges[[0, -1]] = support
         return edges
 
-    def edges_for_data(self, x: Array) -> Array:
-        """A bin around each setting of a designed set of runs; else bins with enough rows."""
+    def possible(self, x: Array) -> Array:
+        """Those of the data's values that the input can have. Two or more must differ."""
         low, high = self.support()
-        x = np.sort(x[(low <= x) & (x <= high)])
-        settings = np.unique(x)
-        if len(settings) < 2:
+        x = x[(low <= x) & (x <= high)]
+        if not len(x) or not np.ptp(x):
             raise StudyError(
                 f"the data's {self.name} has fewer than two values within the range of its "
                 "distribution in [inputs]. Check its units, or give edges"
             )
+        return x
+
+    def edges_for_data(self, x: Array) -> Array:
+        """A bin around each setting of a designed set of runs; else bins with enough rows."""
+        low, high = self.support()
+        x = np.sort(self.possible(x))
+        settings = np.unique(x)
         if len(settings) <= min(_MOST_SETTINGS, len(x) / 3):
             inner = (settings[1:] + settings[:-1]) / 2
             first, last = 2 * x[0] - inner[0], 2 * x[-1] - inner[-1]

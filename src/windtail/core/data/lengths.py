@@ -14,7 +14,7 @@ from windtail.core.data.channels import clock
 from windtail.core.protocols import Array, Table
 
 # Tuned by judgement: the steps by which whole records may differ, as the last may not be written.
-_SLACK = 1.5
+SPARE_STEPS = 1.5
 # Tuned by judgement: the longest length is the one that runs are meant to have once two of them,
 # and this share of all, reach it. Otherwise their lengths may vary by design.
 _WHOLE_SHARE = 0.25
@@ -44,7 +44,7 @@ def extent(table: Table, skip: float = 0) -> Extent | None:
     time, named = found
     start = max(time[0], skip) if skip else time[0]
     step = np.diff(time).max(initial=0)
-    return Extent(max(time[-1] - start, 0.0), _SLACK * step, named or skip > 0)
+    return Extent(max(time[-1] - start, 0.0), SPARE_STEPS * step, named or skip > 0)
 
 
 def have_a_usual_length(short: Array) -> bool:

@@ -100,7 +100,7 @@ class LoadAndResistance:
         """None where a larger load is not always worse."""
         inputs = self.context.inputs.subset(split.exact)
         points, masses = normal_cubature(inputs.dimension, self.context.rng("limit"))
-        values = {name: np.full(len(points), value) for name, value in inputs.constants.items()}
+        values = inputs.constant_columns(len(points))
         values |= inputs.from_normal(points)
         gain, _ = split.line(values, len(points))
         if masses @ (gain <= 0) > _NEGLIGIBLE:

@@ -30,20 +30,16 @@ class Lives:
 
         starts, direction = np.zeros((1, dimension)), np.ones(dimension)
         if dimension > 1:
-            ahead, behind = finite(np.vstack([np.eye(dimension), -np.eye(dimension)])).reshape(
-                2, -1
-            )
-            slopes = np.log(np.maximum(ahead, 1 / _ENDLESS)) - np.log(
-                np.maximum(behind, 1 / _ENDLESS)
-            )
+            axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
+            ahead, behind = np.log(np.maximum(finite(axes), 1 / _ENDLESS)).reshape(2, -1)
+            slopes = ahead - behind
             direction = slopes if slopes.any() else direction
             direction = direction / np.linalg.norm(direction)
             starts = sobol_normals(sobol_uniforms(_LINES, dimension, rng))
             starts -= np.outer(starts @ direction, direction)
         points = starts[:, None] + _ALONG[:, None] * direction
-        self._lives = finite(points.reshape(len(starts) * len(_ALONG), dimension)).reshape(
-            len(starts), -1
-        )
+        lives = finite(points.reshape(len(starts) * len(_ALONG), dimension))
+        self._lives = lives.reshape(len(starts), -1)
 
     def shorter_than(self, times: Array) -> Array:
         """P(life <= time). Between two points of a line the life is taken as straight."""
@@ -59,8 +55,6 @@ class Lives:
         ends = np.r_[at[failed[line, i]], np.full(failed[:, -1].sum(), np.inf)]
         begin_lines = np.r_[line[~failed[line, i]], np.flatnonzero(failed[:, 0])]
         end_lines = np.r_[line[failed[line, i]], np.flatnonzero(failed[:, -1])]
-        begins, ends = (
-            begins[np.lexsort((begins, begin_lines))],
-            ends[np.lexsort((ends, end_lines))],
-        )
+        begins = begins[np.lexsort((begins, begin_lines))]
+        ends = ends[np.lexsort((ends, end_lines))]
         return min(float(normal_mass(begins, ends).sum() / len(failed)), 1.0)

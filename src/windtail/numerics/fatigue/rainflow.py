@@ -34,19 +34,24 @@ def equivalent_load(series: Array, slope: float, cycles: float) -> Array:
 
 
 @cached(nogil=True)
-def _equivalent_loads(rows: Array, slope: float, cycles: float) -> Array:
+def equivalent_range(ranges: Array, counts: Array, slope: float, cycles: float) -> float:
     """The range of which so many `cycles` do the same damage: (sum n S^m / cycles)^(1/m)."""
-    loads = np.zeros(len(rows))
+    if not len(ranges):
+        return 0.0
+    largest = ranges.max()  # In units of this, no power overflows.
+    shares = ranges / largest
+    is_whole = slope % 1 == 0  # Such a power is faster.
+    powers = shares ** int(slope) if is_whole else shares**slope
+    return largest * ((counts * powers).sum() / cycles) ** (1 / slope)
+
+
+@cached(nogil=True)
+def _equivalent_loads(rows: Array, slope: float, cycles: float) -> Array:
+    loads = np.full(len(rows), np.nan)
     for row, signal in enumerate(rows):
-        ranges, _, counts = _count(signal)
-        if np.isfinite(signal).sum() < len(signal):
-            loads[row] = np.nan
-        elif len(ranges):
-            largest = ranges.max()  # In units of this, no power overflows.
-            shares = ranges / largest
-            is_whole = slope % 1 == 0  # Such a power is faster.
-            powers = shares ** int(slope) if is_whole else shares**slope
-            loads[row] = largest * ((counts * powers).sum() / cycles) ** (1 / slope)
+        if np.isfinite(signal).sum() == len(signal):
+            ranges, _, counts = _count(signal)
+            loads[row] = equivalent_range(ranges, counts, slope, cycles)
     return loads
 
 

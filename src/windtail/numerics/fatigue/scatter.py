@@ -66,9 +66,8 @@ def _skewness(standard: Array, bins: Array, shares: Array, rng: np.random.Genera
     n = np.bincount(bins).astype(float)
     worth = np.sqrt(shares / shares.max()) * np.maximum(n - 2, 0)
     third = np.bincount(bins, standard**3) * n / np.maximum((n - 1) * (n - 2), 1)
-    precision = (
-        worth.sum() / 6 + _SKEW_DEVIATION**-2
-    )  # n normal values give it a variance of 6 / n.
+    # n normal values give it a variance of 6 / n.
+    precision = worth.sum() / 6 + _SKEW_DEVIATION**-2
     mean = (worth @ third / 6 + _SKEW / _SKEW_DEVIATION**2) / precision
     return mean + rng.standard_normal(_DRAWS) / np.sqrt(precision)
 

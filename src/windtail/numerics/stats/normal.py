@@ -22,6 +22,15 @@ def normal_score(below: Array, above: Array) -> Array:
     return np.where(below <= above, score, -score)
 
 
+def scores_between(shares: Array) -> Array:
+    """The normal scores at the n + 1 edges of cells with these probabilities, in order.
+
+    They are summed from each end, so that a rare cell keeps its digits at either.
+    """
+    below, above = np.append(0, shares.cumsum()), np.append(shares[::-1].cumsum()[::-1], 0)
+    return normal_score(below, above)
+
+
 def hypercube(n: int, dimension: int, rng: np.random.Generator) -> Array:
     """A Latin hypercube, `(dimension, n)`: each row has a value in n equally likely strata."""
     strata = rng.permuted(np.broadcast_to(np.arange(n), (dimension, n)), axis=1)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from windtail.numerics.arrays import Array
-from windtail.numerics.stats.normal import normal_mass, normal_score
+from windtail.numerics.stats.normal import normal_mass, scores_between
 
 Density = Callable[[Array], Array]
 
@@ -63,7 +63,7 @@ def tabulate(pdf: Density, support: tuple[float, float], quartiles: Array) -> Qu
         masses[rough] = _masses(pdf, left, middle)
         masses = np.insert(masses, rough + 1, _masses(pdf, middle, right))
         x, density = np.insert(x, rough + 1, middle), np.insert(density, rough + 1, pdf(middle))
-        new, scores = rough + 1 + np.arange(len(rough)), _scores(masses)
+        new, scores = rough + 1 + np.arange(len(rough)), scores_between(masses / masses.sum())
         coarse = QuantileTable(*(np.delete(column, new) for column in (x, scores, density)))
         error = np.maximum(
             np.abs(coarse.to_normal(middle) - scores[new]),
@@ -120,9 +120,3 @@ def _masses(pdf: Density, left: Array, right: Array) -> Array:
     half = (right - left) / 2
     density = pdf(left[:, None] + half[:, None] * (1 + points))
     return half * (np.nan_to_num(density) @ weights)
-
-
-def _scores(masses: Array) -> Array:
-    shares = masses / masses.sum()
-    below, above = np.append(0, shares.cumsum()), np.append(shares[::-1].cumsum()[::-1], 0)
-    return normal_score(below, above)

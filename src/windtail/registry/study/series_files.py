@@ -10,6 +10,7 @@ import numpy as np
 
 from windtail.core.data.channels import Span, find, finite, read_table, span, time_unit
 from windtail.core.data.digests import digests
+from windtail.core.data.lengths import SPARE_STEPS
 from windtail.core.data.series.reducer import Reduced, Reducer
 from windtail.core.data.series.units import same_unit
 from windtail.core.data.tables.record import RecordColumns
@@ -18,9 +19,8 @@ from windtail.core.protocols import Array, Executor, Progress, Reader, Table, Va
 
 # Practical: the most files in one task, and the fewest tasks that many files are cut into.
 _MOST_IN_A_TASK, _FEWEST_TASKS = 16, 64
-# Tuned by judgement: steps that agree this closely are the same one, printed to few digits; and
-# whole runs may differ in length by so many steps, as the last may not be written.
-_SAME_STEP, _SPARE_STEPS = 1e-3, 1.5
+# Tuned by judgement: steps that agree this closely are the same one, printed to few digits.
+_SAME_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,7 @@ def faults_among(reads: Sequence[Read]) -> dict[int, str]:
     steps = {i: read.step for i, read in sound().items()}
     faults |= _unusual(steps, _SAME_STEP * step, _other_step)
     lengths = {i: read.length for i, read in sound().items()}
-    faults |= _unusual(lengths, _SPARE_STEPS * step, _other_length)
+    faults |= _unusual(lengths, SPARE_STEPS * step, _other_length)
     faults |= _unusual_units(sound())
     return dict(sorted(faults.items()))
 

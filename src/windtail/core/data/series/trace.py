@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Many numbers of blocks divide them evenly.
 _HIGHS, _LOWS = 600, 120
 # Tuned by judgement: the S-N slope, that of steel, at which a step's coarseness is judged.
-_SLOPE = 4
+_SLOPE = 4.0
 
 
 @dataclass(frozen=True)
@@ -68,10 +68,16 @@ def kept_cycles(series: Array, with_means: bool) -> tuple["Cycles", float]:
     A sampled wave misses its crest by an amount that grows as the square of the step. So using
     every second value loses three times as much again as the series itself has lost.
     """
-    from windtail.numerics.fatigue.rainflow import Cycles, count_cycles, equivalent_load
+    from windtail.numerics.fatigue.rainflow import (
+        Cycles,
+        count_cycles,
+        equivalent_load,
+        equivalent_range,
+    )
 
     ranges, means, counts = count_cycles(series)
-    whole, halved = (float(equivalent_load(each, _SLOPE, 1)) for each in (series, series[::2]))
+    whole = equivalent_range(ranges, counts, _SLOPE, 1.0)
+    halved = float(equivalent_load(series[::2], _SLOPE, 1.0))
     lost = 1 - halved / whole if whole else 0.0
     kept = (ranges, means if with_means else means[:0], counts)
     return Cycles(*(values.astype(np.float32) for values in kept)), lost / 3

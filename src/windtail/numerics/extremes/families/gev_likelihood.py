@@ -16,7 +16,7 @@ from windtail.numerics.arrays import Array
 from windtail.numerics.compiled import cached
 from windtail.numerics.extremes.families.gev import GREATEST_SHAPE, LEAST_SHAPE
 from windtail.numerics.stats.intervals import TAIL
-from windtail.numerics.stats.weights import effective_size
+from windtail.numerics.stats.weights import as_counts
 
 # Tuned by judgement: the search stops just short of shape -1, whose own fit is known.
 _NEARLY_LEAST = -0.999
@@ -141,7 +141,7 @@ def profile_interval(
     likelihood, as OpenTURNS' manual gives it for a return level. Tracing that region's surface
     along rays from the fit `theta`, whose shape must be inside its bounds, is our own way to it.
     """
-    z, counts = (y - theta[0]) / theta[1], weights * effective_size(weights) / weights.sum()
+    z, counts = (y - theta[0]) / theta[1], as_counts(weights)
     centre, hessian = np.array([0.0, 0.0, theta[2]]), np.empty((3, 3))
     least = loss(z, counts, centre, np.empty(3), hessian)
     curvatures, axes = np.linalg.eigh(hessian)

@@ -12,7 +12,7 @@ from windtail.core.data.outliers import outlying_rows
 from windtail.core.errors import StudyError, at
 from windtail.core.protocols import Array, Host, Table
 from windtail.core.results.cautions import Caution
-from windtail.numerics.stats.normal import normal_score
+from windtail.numerics.stats.normal import scores_between
 
 Shares = list[Annotated[float, Field(ge=0)]]
 
@@ -45,10 +45,7 @@ class Discrete:
     def __init__(self, values: list[float], probabilities: Shares | None = None) -> None:
         shares = shares_of("probabilities", probabilities, len(values), "value")
         self.jumps, place = np.unique(np.array(values)[shares > 0], return_inverse=True)
-        masses = np.bincount(place, shares[shares > 0])
-        # Summed from each end, so that a rare value keeps its digits at either.
-        below, above = np.append(0, masses.cumsum()), np.append(masses[::-1].cumsum()[::-1], 0)
-        self._scores = normal_score(below, above)
+        self._scores = scores_between(np.bincount(place, shares[shares > 0]))
         self.cautions: list[Caution] = []
         narrow = self.jumps[np.diff(self._scores) < _NARROW]
         if len(narrow) and len(self.jumps) <= _MOST_STATES:

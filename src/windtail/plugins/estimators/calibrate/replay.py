@@ -9,8 +9,9 @@ import numpy as np
 
 from windtail.core.errors import RunError
 from windtail.core.execution.evaluator import Evaluator
-from windtail.core.execution.streams import draw_seeds
+from windtail.core.execution.run_log import stacked
 from windtail.core.protocols import Array, Values
+from windtail.numerics.arrays import finite_rows
 
 # Practical: the bytes that are kept. Later batches are made again.
 _CAPACITY = 500_000_000
@@ -50,8 +51,8 @@ class Record:
         batches = [b.inputs | b.outputs for b in self._batches.values()]
         if not batches:
             return {}
-        runs = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
-        sound = np.isfinite(np.column_stack(list(runs.values()))).all(axis=1)
+        runs = stacked(batches)
+        sound = finite_rows(np.column_stack(list(runs.values())))
         return {name: column[sound] for name, column in runs.items()}
 
     def batch(
@@ -95,10 +96,7 @@ class Replay(Evaluator):
         advance: Callable[[int], None] = lambda runs: None,
     ) -> Values:
         self.afford(n)
-        if not self.stochastic:
-            seeds = np.empty(0)
-        elif isinstance(seeds, np.random.Generator):
-            seeds = draw_seeds(seeds, n)
+        seeds = self._seeded({}, n, seeds).get("seed", np.empty(0))
         batch = self._record.batch(values, n, seeds, self.on_failure != "error", advance)
         self.calls += n
         for description in batch.failures:

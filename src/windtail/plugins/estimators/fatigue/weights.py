@@ -8,7 +8,6 @@ from scipy.special import ndtr
 
 from windtail.core.context import Context
 from windtail.core.data.axis import Axis, locate, warn_of_a_gap
-from windtail.core.errors import StudyError
 from windtail.core.execution.campaign import Finished
 from windtail.core.protocols import Array
 from windtail.numerics.stats.bins import bin_of, edges_about, grid_of
@@ -66,12 +65,7 @@ def _edges_for(context: Context, axis: Axis, x: Array) -> Array:
     if len(axis.jumps):
         return axis.edges_for_model(None)
     low, high = axis.support()
-    x = x[(low <= x) & (x <= high)]
-    if not len(x) or not np.ptp(x):
-        raise StudyError(
-            f"the data's {axis.name} has fewer than two values within the range of its "
-            "distribution in [inputs]. Check its units, or give edges"
-        )
+    x = axis.possible(x)
     edges = edges_about(x)
     if (grid := grid_of(x)) is None:
         reach = np.ptp(x) / (len(edges) - 1) / 2
